@@ -1,0 +1,112 @@
+"""Read one column as numbers, flags or labels, however it is spelled."""
+
+import difflib
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.api import types
+
+from mixsurv._errors import InputError
+
+MISSING_WORDS = frozenset({"", "na", "n/a", "nan", "null", "<na>", "#n/a", "."})
+_FLAG_WORDS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
+
+
+def suggest(name: object, options: Iterable[object]) -> str:
+    """A sentence that offers the nearest of `options`, or lists them."""
+    by_text = {str(option).strip().lower(): option for option in options}
+    close = difflib.get_close_matches(str(name).strip().lower(), by_text, n=1)
+    if close:
+        return f"Did you mean {by_text[close[0]]!r}?"
+    shown = ", ".join(repr(option) for option in list(by_text.values())[:12])
+    return f"Choose from {shown}{', ...' if len(by_text) > 12 else ''}."
+
+
+def get_column(df: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
+    """The column `name`, which the user passed as `argument`."""
+    if not isinstance(df, pd.DataFrame):
+        raise InputError(f"Expected a pandas DataFrame; got {type(df).__name__}.")
+    if not types.is_hashable(name):
+        raise InputError(f"{argument} takes the name of a column; got a {type(name).__name__}.")
+    if name not in df.columns:
+        raise InputError(f"There is no column {name!r} ({argument}). {suggest(name, df.columns)}")
+    column = df[name]
+    if isinstance(column, pd.DataFrame):
+        raise InputError(
+            f"{column.shape[1]} columns are named {name!r}. Rename or drop the others."
+        )
+    return column
+
+
+def reject(column: pd.Series, bad: Any, problem: str, remedy: str) -> None:
+    """If any row is `bad`, raise with the column, the count, an example and the remedy."""
+    rows = np.flatnonzero(bad)
+    if rows.size:
+        value, label = plain(column.iloc[rows[0]]), plain(column.index[rows[0]])
+        raise InputError(
+            f"Column {column.name!r} has {count(rows.size, 'row')} with {problem}, "
+            f"such as {value!r} at index {label!r}. {remedy}"
+        )
+
+
+def count(n: int, noun: str) -> str:
+    """'1 row', '2,000 rows'."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as a Python one, which prints without its type."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def is_number_dtype(column: pd.Series) -> bool:
+    """Whether the column's type is real or boolean, be it NumPy, nullable or Arrow."""
+    return column.dtype.kind in "biuf" and not isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def parse_numbers(column: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Floats, NaN where missing, and the rows that are not numbers or yes/no words."""
+    if is_number_dtype(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return values, np.zeros(len(column), dtype=bool)
+    codes, distinct = pd.factorize(column)
+    words = pd.Series([str(value).strip().lower() for value in distinct], dtype=object)
+    numbers = pd.to_numeric(words, errors="coerce").astype(float).fillna(words.map(_FLAG_WORDS))
+    unreadable = numbers.isna() & ~words.isin(MISSING_WORDS)
+    # Code -1 marks a missing value, and picks the entry appended here.
+    return np.append(numbers, np.nan)[codes], np.append(unreadable, False)[codes]
+
+
+def as_numbers(column: pd.Series) -> NDArray[np.float64]:
+    """Finite floats, NaN where missing. Text numbers, booleans and yes/no are understood."""
+    values, unreadable = parse_numbers(column)
+    reject(column, unreadable, "a value that is not a number", "Correct it, or set it to missing.")
+    reject(column, np.isinf(values), "an infinite value", "Correct it, or set it to missing.")
+    return values
+
+
+def as_flags(column: pd.Series, remedy: str = "Recode it as 1 or 0.") -> NDArray[np.float64]:
+    """1.0, 0.0 or NaN, from 0/1, booleans, yes/no or true/false."""
+    values, unreadable = parse_numbers(column)
+    other = (values != 0) & (values != 1) & ~np.isnan(values)
+    reject(column, unreadable | other, "a value other than 0/1, yes/no or true/false", remedy)
+    return values
+
+
+def as_codes(column: pd.Series) -> NDArray[np.intp]:
+    """One integer per distinct id, -1 where missing, whatever the order of the rows.
+
+    Padding is ignored, and 7, 7.0 and "7" are one id; "007" is another.
+    """
+    codes, distinct = pd.factorize(column, sort=is_number_dtype(column))
+    if is_number_dtype(column):
+        return codes
+    text = [
+        str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+        for value in distinct
+    ]
+    ids = np.array([None if id_.lower() in MISSING_WORDS else id_ for id_ in text], dtype=object)
+    return np.append(pd.factorize(ids, sort=True)[0], -1)[codes]
