@@ -1,9 +1,14 @@
 """Age-specific disease risk of mutation carriers, from mostly untested relatives."""
 
 from mixsurv._errors import InputError
+from mixsurv._genetics.frequency import estimate_allele_frequency
+from mixsurv._genetics.mendelian import carrier_probability, genotype_probabilities
 
 __version__ = "0.1.0"
 
 __all__ = [
     "InputError",
+    "carrier_probability",
+    "estimate_allele_frequency",
+    "genotype_probabilities",
 ]

@@ -1,0 +1,1 @@
+"""Genotype probabilities from the laws of inheritance. Disease status never enters them."""
