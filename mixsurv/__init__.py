@@ -1,5 +1,6 @@
 """Age-specific disease risk of mutation carriers, from mostly untested relatives."""
 
+from mixsurv import datasets
 from mixsurv._errors import InputError
 from mixsurv._genetics.frequency import estimate_allele_frequency
 from mixsurv._genetics.mendelian import carrier_probability, genotype_probabilities
@@ -9,6 +10,7 @@ __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "carrier_probability",
+    "datasets",
     "estimate_allele_frequency",
     "genotype_probabilities",
 ]
