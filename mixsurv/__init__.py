@@ -4,6 +4,7 @@ from mixsurv import datasets
 from mixsurv._errors import InputError
 from mixsurv._genetics.frequency import estimate_allele_frequency
 from mixsurv._genetics.mendelian import carrier_probability, genotype_probabilities
+from mixsurv._genetics.pedigree import pedigree_probabilities
 
 __version__ = "0.1.0"
 
@@ -13,4 +14,5 @@ __all__ = [
     "datasets",
     "estimate_allele_frequency",
     "genotype_probabilities",
+    "pedigree_probabilities",
 ]

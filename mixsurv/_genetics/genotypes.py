@@ -19,10 +19,10 @@ RESULT_NAMES = ("no copy", "one copy", "two copies", "carrier", "untested")
 ALLOWED = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1], [1, 1, 1]], dtype=float)
 
 _SPELLINGS = {
-    0: "0 0/0 false no n noncarrier notcarrier notacarrier negative neg mutationnegative "
+    0: "0 false no n noncarrier notcarrier notacarrier negative neg mutationnegative "
     "wildtype wt absent notdetected",
-    1: "1 0/1 1/0 het heterozygous heterozygote",
-    2: "2 1/1 hom homozygous homozygote biallelic compoundheterozygous compoundheterozygote",
+    1: "1 het heterozygous heterozygote",
+    2: "2 hom homozygous homozygote biallelic compoundheterozygous compoundheterozygote",
     CARRIER: "true yes y carrier positive pos p mutationpositive mutant present detected",
     UNTESTED: "untested nottested notdone unknown missing pending ?",
 }
@@ -63,6 +63,8 @@ def read_results(column: pd.Series) -> NDArray[np.intp]:
 
 def read_frequencies(column: pd.Series) -> NDArray[np.float64]:
     """Allele frequencies, strictly between 0 and 1."""
+    if not column.map(pd.api.types.is_hashable).all():
+        raise InputError(f"{column.name} must be a number, not a list of numbers.")
     frequency, _ = parse_numbers(column)
     reject_values(
         column,
