@@ -5,6 +5,8 @@ from mixsurv._errors import InputError
 from mixsurv._genetics.frequency import estimate_allele_frequency
 from mixsurv._genetics.mendelian import carrier_probability, genotype_probabilities
 from mixsurv._genetics.pedigree import pedigree_probabilities
+from mixsurv._readers.families import read_families
+from mixsurv._readers.history import prepare_relatives
 
 __version__ = "0.1.0"
 
@@ -15,4 +17,6 @@ __all__ = [
     "estimate_allele_frequency",
     "genotype_probabilities",
     "pedigree_probabilities",
+    "prepare_relatives",
+    "read_families",
 ]
