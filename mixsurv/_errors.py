@@ -2,8 +2,11 @@
 
 import inspect
 import warnings
+from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from lifelines.exceptions import StatisticalWarning
 
 _PACKAGE = str(Path(__file__).parent)
@@ -25,5 +28,35 @@ def warn(message: str, category: type[Warning] = StatisticalWarning) -> None:
 
 def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
     """Raise unless the argument `name` is one of `choices`."""
+    value = bool(value) if isinstance(value, np.bool_) else value
     if not any(value is c or (isinstance(value, str) and value == c) for c in choices):
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_number(
+    name: str,
+    value: Any,
+    *,
+    least: float | None = None,
+    most: float | None = None,
+    above: float | None = None,
+    below: float | None = None,
+    whole: bool = False,
+) -> None:
+    """Raise unless the argument `name` is a finite number within the bounds given."""
+    bounds = {"at least": least, "above": above, "at most": most, "below": below}
+    is_valid = (
+        isinstance(value, Integral if whole else Real)
+        and not isinstance(value, bool)
+        and np.isfinite(float(value))
+        and (least is None or float(value) >= least)
+        and (most is None or float(value) <= most)
+        and (above is None or float(value) > above)
+        and (below is None or float(value) < below)
+    )
+    if not is_valid:
+        limits = " and ".join(f"{words} {b:g}" for words, b in bounds.items() if b is not None)
+        kind = "a whole number" if whole else "a number"
+        raise InputError(
+            f"{name} must be {f'{kind}, {limits}' if limits else kind}; got {value!r}."
+        )

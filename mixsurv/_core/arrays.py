@@ -1,0 +1,92 @@
+"""Array types, and small operations that several estimators share."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def suffix_sums(values: Array) -> Array:
+    """Sums from each position to the end of the last axis, and a final zero."""
+    out = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values[..., ::-1], axis=-1, out=out[..., :-1][..., ::-1])
+    return out
+
+
+def prefix_sums(values: Array) -> Array:
+    """A zero, then the running sums along the last axis."""
+    out = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=out[..., 1:])
+    return out
+
+
+def sum_by(index: Array, values: Array, size: int) -> Array:
+    """Add up the last axis of `values` into `size` cells."""
+    out = np.empty((*values.shape[:-1], size))
+    for row in np.ndindex(values.shape[:-1]):
+        out[row] = np.bincount(index, values[row], size)
+    return out
+
+
+def step_values(ages: Array, values: Array, times: Array) -> Array:
+    """The right-continuous step function that is 0 before `ages[0]`, at `times`."""
+    index = np.searchsorted(ages, times, side="right") - 1
+    if not ages.size:
+        return np.zeros((*values.shape[:-1], *index.shape))
+    return np.where(index >= 0, values[..., index], 0.0)
+
+
+def divide(top: Any, bottom: Any) -> Array:
+    """`top / bottom`, and 0 where `bottom` is not positive."""
+    top, bottom = np.broadcast_arrays(top, bottom)
+    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)
+
+
+def invert_each(matrices: Array) -> Array:
+    """Invert (K, K, m) positive semi-definite matrices; NaN where one is singular.
+
+    Sweeping all m at once is many times quicker than m calls of LAPACK.
+    """
+    out = matrices.astype(float)
+    for k in range(len(out)):
+        pivot = np.where(out[k, k] > 1e-11 * np.abs(matrices[k, k]), out[k, k], np.nan)
+        column, row = out[:, k].copy(), out[k] / pivot
+        out -= column[:, None] * row
+        out[k], out[:, k] = row, -column / pivot
+        out[k, k] = 1 / pivot
+    return out
+
+
+def matrix_root(covariance: Array) -> Array:
+    """The symmetric square root, which unlike an eigenbasis is unique."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def weighted_quantiles(values: Array, weight: Array, levels: Array) -> Array:
+    """NumPy's default quantiles, with a weight counting as that many repeats."""
+    order = np.argsort(values)
+    counts = np.cumsum(weight[order]) / min(1.0, weight.mean())
+    position = levels * (counts[-1] - 1)
+    below = np.floor(position)
+    low, high = (
+        values[order[np.searchsorted(counts, rank + 1e-9).clip(max=len(values) - 1)]]
+        for rank in (below, below + 1)
+    )
+    return low + (position - below) * (high - low)
+
+
+def thin(ages: Array, most: int) -> Array:
+    """At most `most` of `ages`, evenly spaced by rank, with both ends."""
+    if len(ages) <= most:
+        return ages
+    return ages[np.linspace(0, len(ages) - 1, most).round().astype(int)]
+
+
+def batches(count: int, cost_each: int, budget: int) -> Iterator[slice]:
+    """Slices of `range(count)` that each cost about `budget` array elements."""
+    size = max(1, budget // max(1, cost_each))
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))

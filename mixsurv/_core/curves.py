@@ -1,0 +1,106 @@
+"""What is asked of an estimator, and what every estimator provides."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from mixsurv._core.arrays import Array, divide
+from mixsurv._core.sample import Profiles, Sample, Variance
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Risk curves, each an average of terms. A term is one class at one profile.
+
+    Terms are sorted by curve. Without `share`, the profiles are the sample's, and count by the
+    estimated number of people of that class in them (Lee et al. 2017, eq. 5).
+    """
+
+    profiles: Profiles
+    curve: Array
+    klass: Array
+    profile: Array
+    share: Array | None = None
+
+    def __len__(self) -> int:
+        return int(self.curve[-1]) + 1
+
+    def shares(self, mass: Array) -> Array:
+        """Each term's part of its curve."""
+        share = mass[self.klass, self.profile] if self.share is None else self.share
+        return divide(share, np.bincount(self.curve, share)[self.curve])
+
+    def select(self, which: Any) -> "Curves":
+        """The curves numbered `which`, in that order."""
+        which = np.atleast_1d(which)
+        start, stop = np.searchsorted(self.curve, [which, which + 1])
+        size = stop - start
+        terms = np.arange(size.sum()) + np.repeat(stop - np.cumsum(size), size)
+        return Curves(
+            self.profiles,
+            np.repeat(np.arange(len(which)), size),
+            self.klass[terms],
+            self.profile[terms],
+            None if self.share is None else self.share[terms],
+        )
+
+    @property
+    def is_sample_average(self) -> bool:
+        """Whether some curve depends on the sample's own mix of covariates."""
+        return self.share is None and len(self.curve) > len(self)
+
+    def leverage(self, risks: Array, mass: Array) -> Array:
+        """(K, m) change of one sample average per unit of `mass`, given its terms' `risks`."""
+        out = np.zeros(mass.shape)
+        total = mass[self.klass, self.profile].sum()
+        out[self.klass, self.profile] = (risks - self.shares(mass) @ risks) / total
+        return out
+
+
+@dataclass(frozen=True)
+class Target:
+    """One curve at one age. `any_cause` counts competing events too."""
+
+    curve: Curves
+    age: float
+    any_cause: bool = False
+
+
+class Fit(Protocol):
+    """A solution with its rows, from which its variance follows."""
+
+    @property
+    def solution(self) -> Any:
+        """A few arrays, without the rows. Among them are `mass` (K, m), the estimated number of
+        people of each class in each profile, and `until`, each stratum's last identified age."""
+
+    def covariance(self, targets: list[Target], variance: Variance) -> Array: ...
+
+
+class Model(Protocol):
+    """Turns a solution into risks."""
+
+    @property
+    def is_smooth(self) -> bool: ...
+
+    def risk(
+        self, solution: Any, curves: Curves, times: Array, any_cause: bool, raw: bool
+    ) -> Array:
+        """(curves, times) risks. `raw` skips the step that makes them monotone."""
+
+    def limits(self, risk: Array, se: Array, size: Array, z: Any) -> tuple[Array, Array]:
+        """Confidence limits, on the scale that suits this model's errors."""
+
+
+class Estimator(Model, Protocol):
+    """A method, with every choice that resampling holds fixed, such as knots."""
+
+    def solve(self, sample: Sample, start: Any = None) -> Fit: ...
+
+    def resume(self, sample: Sample, solution: Any) -> Fit:
+        """The fit that gave `solution`."""
+
+
+class NotIdentifiedError(ArithmeticError):
+    """The probabilities in a stratum cannot separate the classes."""

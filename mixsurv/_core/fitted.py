@@ -1,0 +1,205 @@
+"""Risks, covariances and limits for any fitted estimator."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mixsurv._core import intervals
+from mixsurv._core.arrays import Array, batches, divide, invert_each, thin
+from mixsurv._core.curves import Curves, Fit, Target
+from mixsurv._core.groups import Groups
+from mixsurv._core.intervals import Limits
+from mixsurv._core.sample import Sample, Variance
+
+# How many (rows x targets) influences to hold at once.
+_BUDGET = 16_000_000
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Throughout, `after` asks for the risk between that age and `after + times`, given no event
+    of any kind by then."""
+
+    estimator: Any  # a Model and, unless calibrated, an Estimator
+    sample: Sample
+    fit: Fit
+    robust: bool
+    replicates: tuple[Any, ...] = ()  # bootstrap solutions
+
+    @property
+    def solution(self) -> Any:
+        return self.fit.solution
+
+    @cached_property
+    def people(self) -> Sample:
+        return self.sample.people
+
+    @cached_property
+    def variance(self) -> Variance:
+        return Variance(self.people.weight, self.people.family if self.robust else None)
+
+    @cached_property
+    def is_competing(self) -> bool:
+        return bool(self.sample.cause.max() > 1)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the curves are continuous rather than steps."""
+        return self.estimator.is_smooth
+
+    def mixture_of(self, index: Array) -> Curves:
+        """The one curve that the fit expects of the people numbered `index`."""
+        people = self.people.take(index)
+        mass = people.mass(people.prob)
+        klass, profile = np.nonzero(mass)
+        return Curves(people.profiles, 0 * klass, klass, profile, mass[klass, profile])
+
+    def affordable_ages(self, n_curves: int, most: int) -> int:
+        """How many ages the joint covariance of `n_curves` can have without a long wait."""
+        return int(np.clip(_BUDGET // (len(self.sample) * n_curves), 8, most))
+
+    def _risk(
+        self,
+        solution: Any,
+        curves: Curves,
+        times: Array,
+        any_cause: bool = False,
+        raw: bool = False,
+    ) -> Array:
+        ages, position = np.unique(times, return_inverse=True)
+        return self.estimator.risk(solution, curves, ages, any_cause, raw)[:, position]
+
+    def risk(
+        self,
+        curves: Curves,
+        times: Array,
+        after: float | None = None,
+        *,
+        any_cause: bool = False,
+        raw: bool = False,
+    ) -> Array:
+        if after is None:
+            return self._risk(self.solution, curves, times, any_cause, raw)
+        risk = self._risk(self.solution, curves, after + np.r_[0, times], any_cause, raw)
+        left = 1 - self._risk(self.solution, curves, np.array([after]), True, raw)
+        window = (risk[:, 1:] - risk[:, :1]) / np.where(left > 0, left, np.nan)
+        # Two monotone curves, made so separately, can sum past 1.
+        return np.minimum(window, 1) if self.is_competing and not raw else window
+
+    def covariance(self, curves: Curves, times: Array, after: float | None = None) -> Array:
+        """Joint covariance of the risks, ordered by curve and then time."""
+        if after is None:
+            return self._covariance(curves, times, np.zeros(len(times), dtype=bool))
+        ages = np.r_[after + times, after, after]
+        any_cause = (np.arange(len(ages)) == len(times) + 1) & self.is_competing
+        left = 1 - self._risk(self.solution, curves, ages[-1:], True)[:, 0]
+        jacobian = np.zeros((len(curves), len(times), len(curves), len(ages)))
+        for c, window in enumerate(self.risk(curves, times, after)):
+            slope = np.c_[np.eye(len(times)), -np.ones(len(times)), np.nan_to_num(window)]
+            jacobian[c, :, c] = divide(slope, left[c])
+        flat = jacobian.reshape(len(curves) * len(times), -1)
+        return flat @ self._covariance(curves, ages, any_cause) @ flat.T
+
+    def _covariance(self, curves: Curves, ages: Array, any_cause: Array) -> Array:
+        if not self.replicates:
+            each = (curves.select(c) for c in range(len(curves)))
+            pairs = list(zip(ages.tolist(), any_cause.tolist(), strict=True))
+            targets = [Target(curve, *pair) for curve in each for pair in pairs]
+            return self.fit.covariance(targets, self.variance)
+        draws = np.empty((len(self.replicates), len(curves), len(ages)))
+        for kind in np.unique(any_cause):
+            at = ages[any_cause == kind]
+            values = [self._risk(r, curves, at, kind, raw=True) for r in self.replicates]
+            draws[:, :, any_cause == kind] = values
+        return np.atleast_2d(np.cov(draws.reshape(len(draws), -1), rowvar=False))
+
+    def standard_errors(self, curves: Curves, times: Array, after: float | None = None) -> Array:
+        out = np.empty((len(curves), len(times)))
+        cost = max(len(self.sample), _BUDGET // 200)
+        for ages in batches(len(times), cost, _BUDGET):
+            for some in batches(len(curves), cost * (ages.stop - ages.start), _BUDGET):
+                chosen = curves.select(np.arange(some.start, some.stop))
+                variance = np.diag(self.covariance(chosen, times[ages], after))
+                out[some, ages] = np.sqrt(np.maximum(variance, 0)).reshape(len(chosen), -1)
+        return out
+
+    def standard_errors_along(self, curves: Curves, times: Array, most: int) -> Array:
+        """Errors at many sorted times: exact at up to `most` of them, interpolated between."""
+        risk = self.risk(curves, times)
+        changes = np.flatnonzero(np.r_[True, np.diff(self.risk(curves, times, raw=True)).any(0)])
+        count = self.affordable_ages(len(curves), most)
+        if len(changes) > count:
+            # Errors change fastest over the first few events.
+            changes = changes[
+                np.unique((np.linspace(0, 1, count) ** 2 * (len(changes) - 1)) // 1).astype(int)
+            ]
+            variance = self.standard_errors(curves, times[changes]) ** 2
+            along = np.cumsum(np.abs(np.diff(risk, prepend=0)).sum(axis=0))
+            return np.sqrt([np.interp(along, along[changes], row) for row in variance])
+        held = np.searchsorted(changes, np.arange(len(times)), side="right") - 1
+        return self.standard_errors(curves, times[changes])[:, held]
+
+    def limits(
+        self, curves: Curves, times: Array, z: Any, after: float | None = None, se: Any = None
+    ) -> Limits:
+        risk = self.risk(curves, times, after)
+        se = self.standard_errors(curves, times, after) if se is None else se
+        size = self.design_size(curves, times if after is None else after + times, after)
+        se = np.where(np.isnan(risk), np.nan, se)
+        return Limits(risk, se, *self.estimator.limits(risk, se, size, z))
+
+    def band_multipliers(
+        self, curves: Curves, start: float, stop: float, alpha: float, after: float | None = None
+    ) -> Array:
+        """(curves, 1) values of z at which each curve's limits hold from `start` to `stop`."""
+        onsets = np.unique(self.people.age[self.people.cause == 1]) - (after or 0)
+        inside = onsets[(onsets > start) & (onsets < stop)]
+        grid = thin(np.unique(np.r_[start, inside, stop]), self.affordable_ages(1, 100))
+        covariances = (self.covariance(curves.select(c), grid, after) for c in range(len(curves)))
+        return np.array([[intervals.band_multiplier(each, alpha)] for each in covariances])
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups.of(self.people.prob, self.people.weight, self.people.group)
+
+    def design_size(self, curves: Curves, times: Array, after: float | None = None) -> Array:
+        """(curves, times) number of genotyped people whose status at each age would say as much
+        about a rise in the curve as this study does."""
+        people, groups = self.people, self.groups
+        ages, position = np.unique(times, return_inverse=True)
+        known_until = np.where(people.cause > 0, np.inf, people.age)
+        known_until = np.where(people.age > (-1 if after is None else after), known_until, -1)
+        ages = ages.clip(max=self.solution.until.min())
+        cache: dict[bytes, Array] = {}
+        out = np.empty((len(curves), len(ages)))
+        for c in range(len(curves)):
+            curve = curves.select(c)
+            if curve.share is None:
+                among = np.bincount(curve.profile, minlength=self.solution.mass.shape[1]) > 0
+            else:
+                among = np.isin(self.sample.profiles.stratum, curve.profiles.stratum[curve.profile])
+            if among.tobytes() not in cache:
+                weight = people.weight * among[people.profile]
+                counts = groups.at_risk(known_until, people.entry, weight, ages)
+                cache[among.tobytes()] = _inverse_sizes(groups, counts)
+            mix = np.bincount(curve.klass, curve.shares(self.solution.mass), len(groups.prob))
+            out[c] = divide(1, mix @ cache[among.tobytes()])
+        return out[:, position]
+
+    def until(self, curves: Curves) -> Array:
+        """The last age at which each curve is identified."""
+        first = np.searchsorted(curves.curve, np.arange(len(curves)))
+        ends = self.solution.until[curves.profiles.stratum[curves.profile]]
+        return np.minimum.reduceat(ends, first)
+
+
+def _inverse_sizes(groups: Groups, counts: Array) -> Array:
+    """(K, T) growth of a least-squares estimate's variance per unit of its class's risk."""
+    gram = groups.gram(counts)
+    ridge = 1e-9 * np.eye(len(gram))[:, :, None] * (1 + np.trace(gram))
+    coefs = np.einsum("jkt,kg->jgt", invert_each(gram + ridge), groups.prob)
+    growth = np.einsum("jgt,jg,gt->jt", coefs**2, groups.prob, counts)
+    # Where a class has nobody left the fit says nothing, rather than everything.
+    return np.maximum(growth, 1 / np.maximum(groups.prob @ counts, 1e-9))

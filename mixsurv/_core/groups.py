@@ -1,0 +1,119 @@
+"""Groups of rows with equal probabilities, and how well they separate the classes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixsurv._core.arrays import Array, divide, invert_each, suffix_sums, sum_by
+
+_ROUNDING_NOISE = 1e-6
+_MOST_GROUPS = 20
+_SMALLEST_BIN = 20
+
+
+def probability_groups(prob: Array, weight: Array) -> Array:
+    """Number the distinct columns of `prob` (K, n), or bins of them if there are many."""
+    group = np.zeros(prob.shape[1], dtype=int)
+    for row in prob:
+        values, index = np.unique(row, return_inverse=True)
+        level = np.r_[0, np.cumsum(np.diff(values) > _ROUNDING_NOISE)]
+        group = np.unique(group * (level[-1] + 1) + level[index], return_inverse=True)[1]
+        if group.max() >= _MOST_GROUPS:
+            return _bins(prob, weight)
+    return _bins(prob, weight) if is_binned(prob, weight, group) else group
+
+
+def is_binned(prob: Array, weight: Array, group: Array) -> bool:
+    """Whether probabilities differ within a group by more than rounding noise."""
+    spread = np.abs(prob - group_means(prob, weight, group)[:, group]).max()
+    return bool(spread > 20 * _ROUNDING_NOISE)
+
+
+def group_means(prob: Array, weight: Array, group: Array) -> Array:
+    """(K, G) mean probabilities."""
+    size = np.bincount(group, weight)
+    return divide(sum_by(group, prob * weight, len(size)), size)
+
+
+def _bins(prob: Array, weight: Array) -> Array:
+    """Keep halving, at a class's mean, the bin whose split explains most."""
+    weight = weight / min(1.0, weight.mean())
+    smallest = min(_SMALLEST_BIN, weight.sum() / (4 * len(prob)))
+
+    def best_split(rows: Array) -> tuple[float, Array, Array]:
+        w = weight[rows]
+        centred = prob[:, rows] - np.average(prob[:, rows], axis=1, weights=w)[:, None]
+        best = (0.0, rows, rows)
+        for above in centred > _ROUNDING_NOISE:
+            sizes = w[above].sum(), w[~above].sum()
+            if min(sizes) >= smallest:
+                gain = np.sum((centred @ (w * above)) ** 2) * (1 / sizes[0] + 1 / sizes[1])
+                if gain > best[0] * (1 + 1e-9):
+                    best = (gain, rows[~above], rows[above])
+        return best
+
+    group = np.zeros(len(weight), dtype=int)
+    splits = [best_split(np.arange(len(weight)))]
+    while len(splits) < min(_MOST_GROUPS, 10 * (len(prob) - 1)):
+        chosen = max(range(len(splits)), key=lambda g: splits[g][0])
+        gain, low, high = splits[chosen]
+        if gain == 0:
+            break
+        group[high] = len(splits)
+        splits[chosen] = best_split(low)
+        splits.append(best_split(high))
+    return group
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The groups that occur among some rows."""
+
+    index: Array  # (n,)
+    rows: list[Array]
+    prob: Array  # (K, G)
+    size: Array  # (G,)
+
+    @classmethod
+    def of(cls, prob: Array, weight: Array, group: Array | None) -> "Groups":
+        if group is None:
+            group = probability_groups(prob, weight)
+        index = (np.cumsum(np.bincount(group) > 0) - 1)[group]
+        size = np.bincount(index, weight)
+        rows = [np.flatnonzero(index == g) for g in range(len(size))]
+        return cls(index, rows, group_means(prob, weight, index), size)
+
+    def gram(self, weights: Array) -> Array:
+        """(K, K, m) sums of u u' over groups, for (G, m) weights."""
+        return (self.prob[:, None] * self.prob) @ weights
+
+    def reaching(self, age: Array, weight: Array, times: Array) -> Array:
+        """(G, T) weight of the rows whose `age` is at least each of the sorted `times`."""
+        cell = self.index * (len(times) + 1) + np.searchsorted(times, age, side="right")
+        table = np.bincount(cell, weight, len(self.size) * (len(times) + 1))
+        return suffix_sums(table.reshape(len(self.size), -1))[:, 1:-1]
+
+    def at_risk(self, age: Array, entry: Array | None, weight: Array, times: Array) -> Array:
+        """The same, without the rows that have yet to enter."""
+        counts = self.reaching(age, weight, times)
+        if entry is None:
+            return counts
+        waiting = np.where(entry > 0, np.minimum(entry, age), -1)
+        return np.maximum(counts - self.reaching(waiting, weight, times), 0)
+
+
+def equivalent_size(inverse_gram: Array) -> Array:
+    """(K, m) number of genotyped people who would tell as much about each class."""
+    return np.nan_to_num(1 / np.diagonal(inverse_gram).T)
+
+
+def identified(gram: Array, whole: Array, weight: Array) -> Array:
+    """Whether each of (K, K, m) sums of p p' is fit to invert, as are all before it.
+
+    It must be worth one genotyped person of every class, or in a tiny study a fiftieth of what
+    the `whole` (K, K) sample is worth.
+    """
+    at_start = equivalent_size(invert_each(whole[:, :, None]))
+    enough = np.minimum(min(1.0, weight.min()), at_start / 50) * (1 - 1e-6)
+    fit = equivalent_size(invert_each(gram)) > enough
+    return np.logical_and.accumulate(fit.all(axis=0))

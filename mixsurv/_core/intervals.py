@@ -1,0 +1,107 @@
+"""Confidence limits for risks, and for their differences and ratios."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixsurv._core.arrays import Array, divide, matrix_root
+
+_BAND_DRAWS = 10_000
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each (curves, times)."""
+
+    risk: Array
+    se: Array
+    lower: Array
+    upper: Array
+
+
+def score_limits(risk: Array, se: Array, size: Array, z: float) -> tuple[Array, Array]:
+    """The risks F within z standard errors of the estimate, each with the variance that it implies.
+
+    That variance is `se**2 + (F (1 - F) - risk (1 - risk)) / n`, with n at least the `size` that
+    the study's design is worth. For a plain proportion these are Wilson's limits. They keep a
+    width at 0 and 1, and approach `risk +/- z se` where other classes make most of the noise.
+    """
+    risk = risk.clip(0, 1)
+    spread = risk * (1 - risk)
+    n = np.maximum(np.maximum(size, 1e-9), divide(spread, se**2 * (spread > 1e-6)))
+    tilt = z**2 / n
+    middle = tilt * (0.5 - risk)
+    half = np.sqrt(middle**2 + (1 + tilt) * (z * se) ** 2)
+    lower, upper = (risk + (middle + sign * half) / (1 + tilt) for sign in (-1, 1))
+    return lower.clip(0, 1), upper.clip(0, 1)
+
+
+def log_log_limits(risk: Array, se: Array, size: Array, z: float) -> tuple[Array, Array]:
+    """Normal limits on the scale of log(-log(1 - F)), or near 0 and 1 the score limits."""
+    lower, upper = score_limits(risk, se, size, z)
+    inner = risk.clip(1e-300, 1 - 1e-16)
+    hazard = -np.log1p(-inner)
+    relative = se / ((1 - inner) * hazard)
+    # On the boundary a sandwich error shrinks with the estimate, so `relative` alone can mislead.
+    usable = (relative < 1) & (se > 0) & (np.minimum(risk, 1 - risk) * np.maximum(size, 1) > 1e-3)
+    factor = np.exp(z * np.minimum(relative, 1))
+    return (
+        np.where(usable, -np.expm1(-hazard / factor), lower),
+        np.where(usable, -np.expm1(-hazard * factor), upper),
+    )
+
+
+def difference_limits(first: Array, second: Array, correlation: Array) -> tuple[Array, Array]:
+    """Limits for `first - second`, each given as rows of estimate, lower and upper limit.
+
+    The variances are recovered from those limits (Zou and Donner 2008), so their skew carries over.
+    """
+
+    def lower(a: Array, b: Array) -> Array:
+        down, up = a[0] - a[1], b[2] - b[0]
+        return a[0] - b[0] - np.sqrt(np.maximum(down**2 + up**2 - 2 * correlation * down * up, 0))
+
+    return lower(first, second).clip(-1, 1), -lower(second, first).clip(-1, 1)
+
+
+def ratio_limits(first: Array, second: Array, correlation: Array) -> tuple[Array, Array]:
+    """The same for `first / second`: the ratios R for which `first - R * second` may be 0."""
+
+    def lower(a: Array, b: Array) -> Array:
+        down, up = a[0] - a[1], b[2] - b[0]
+        linear, constant = a[0] * b[0] - correlation * down * up, a[0] ** 2 - down**2
+        root = np.sqrt(np.maximum(linear**2 - constant * (b[0] ** 2 - up**2), 0))
+        return np.maximum(divide(constant, linear + root), 0)
+
+    with np.errstate(divide="ignore"):
+        return lower(first, second), 1 / lower(second, first)
+
+
+def compare(measure: str, pair: Limits, correlation: Array) -> Array:
+    """The "difference" or "ratio" of two curves, with its error and limits."""
+    first, second = np.stack([pair.risk.clip(0, 1), pair.lower, pair.upper], axis=1)
+    with np.errstate(all="ignore"):
+        if measure == "difference":
+            value, slopes = pair.risk[0] - pair.risk[1], (1.0, -1.0)
+            limits = difference_limits(first, second, correlation)
+        else:
+            value = first[0] / second[0]
+            slopes, limits = (
+                (1 / second[0], -value / second[0]),
+                ratio_limits(first, second, correlation),
+            )
+        a, b = slopes[0] * pair.se[0], slopes[1] * pair.se[1]
+        return np.array([value, np.sqrt((a**2 + b**2 + 2 * correlation * a * b).clip(0)), *limits])
+
+
+def correlations(covariance: Array) -> Array:
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+    return divide(covariance, np.outer(scale, scale)).clip(-1, 1)
+
+
+def band_multiplier(covariance: Array, alpha: float) -> float:
+    """The z at which pointwise limits hold at all ages at once, for normal estimates."""
+    # A fixed seed: this is numerical integration, and a band should not change between calls.
+    draws = np.random.default_rng(0).standard_normal((_BAND_DRAWS, len(covariance)))
+    largest = np.abs(draws @ matrix_root(correlations(covariance))).max(axis=1)
+    return float(np.quantile(largest, 1 - alpha))

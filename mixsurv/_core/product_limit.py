@@ -1,0 +1,84 @@
+"""Kaplan-Meier and Aalen-Johansen curves of one group, with each row's influence on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixsurv._core.arrays import Array, divide, prefix_sums, suffix_sums
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Rows with one event of interest. `ended` also marks competing events."""
+
+    age: Array
+    hit: Array
+    ended: Array
+    weight: Array
+    entry: Array | None = None
+
+    def take(self, rows: Array) -> "FollowUp":
+        entry = None if self.entry is None else self.entry[rows]
+        return FollowUp(self.age[rows], self.hit[rows], self.ended[rows], self.weight[rows], entry)
+
+    def censoring(self) -> "FollowUp":
+        """Censoring as the event. An event comes before a censoring at the same age."""
+        age = np.where(self.ended, np.nextafter(self.age, -np.inf), self.age)
+        return FollowUp(age, ~self.ended, ~self.ended, self.weight)
+
+
+class ProductLimit:
+    """F(t) = sum_{s <= t} S(s-) hit(s) / at_risk(s), with S the chance of no event at all."""
+
+    def __init__(self, rows: FollowUp) -> None:
+        self.rows = rows
+        self.ages = np.unique(rows.age[rows.ended])
+        # A row is at risk at the event ages numbered from `_entry` up to, not including, `exit`.
+        self.exit = np.searchsorted(self.ages, rows.age, side="right")
+        self._entry = None if rows.entry is None else self.index(rows.entry)
+        self.at_risk = suffix_sums(self._count(self.exit, True))[:-1]
+        if self._entry is not None:
+            self.at_risk -= suffix_sums(self._count(self._entry, True))[:-1]
+        self._hit = self._count(self.exit, rows.hit) / self.at_risk
+        ended = self._count(self.exit, rows.ended) / self.at_risk
+        self.hazard = np.where(ended > 1 - 1e-12, 1.0, ended)
+        self.survival = np.r_[1.0, np.cumprod(1 - self.hazard)]
+        self.incidence = prefix_sums(self.survival[:-1] * self._hit)
+
+    def _count(self, index: Array, which: Array | bool) -> Array:
+        return np.bincount(index, self.rows.weight * which, len(self.ages) + 1)[1:]
+
+    def index(self, times: Array) -> Array:
+        """Positions in `survival` and `incidence`."""
+        return np.searchsorted(self.ages, times, side="right")
+
+    def risk(self, times: Array) -> Array:
+        return self.incidence[self.index(times)]
+
+    def variance(self, times: Array) -> Array:
+        """Greenwood's formula, in its form for competing risks."""
+        before, risk = self.survival[:-1], self.incidence[1:]
+        first = divide(self.hazard, self.at_risk * (1 - self.hazard))
+        second = before * self._hit / self.at_risk
+        third = second * (before * (1 - self._hit) + 2 * risk) + first * risk**2
+        square, linear, constant = prefix_sums(np.stack([first, first * risk + second, third]))
+        variance = self.incidence * (self.incidence * square - 2 * linear) + constant
+        return variance[self.index(times)]
+
+    def influence(self, times: Array, by: Array) -> Array:
+        """The derivative of `by @ risk(times)` in each row's weight."""
+        reach = suffix_sums(np.bincount(self.index(times), by, len(self.ages) + 1))[1:-1]
+        on_hit = reach * self.survival[:-1]
+        on_ended = -divide(suffix_sums(on_hit * self._hit)[1:], 1 - self.hazard)
+        return self.hazard_influence(on_hit, on_ended)
+
+    def hazard_influence(self, on_hit: Array, on_ended: Array) -> Array:
+        """The same for a quantity with these derivatives in the two hazards at each age."""
+        on_hit, on_ended = on_hit / self.at_risk, on_ended / self.at_risk
+        expected = prefix_sums(on_hit * self._hit + on_ended * self.hazard)
+        out = -expected[self.exit]
+        if self._entry is not None:
+            out += expected[self._entry]
+        out += np.append(0, on_hit)[self.exit] * self.rows.hit
+        out += np.append(0, on_ended)[self.exit] * self.rows.ended
+        return out

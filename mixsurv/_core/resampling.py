@@ -1,0 +1,108 @@
+"""Refit many times through joblib, with the same numbers on any backend."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from lifelines.exceptions import ConvergenceError
+from threadpoolctl import ThreadpoolController
+from tqdm.auto import tqdm
+
+from mixsurv._core.curves import Estimator
+from mixsurv._core.sample import Sample
+
+Task = Callable[[np.random.Generator], Any]
+
+_MOST_FAILURES = 0.1
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    return np.random.default_rng(random_state)
+
+
+def repeat(
+    task: Task, count: int, random_state: Any, n_jobs: int | None, progress: str | None = None
+) -> list[Any]:
+    """Run `task` with `count` generators of its own. A failed run gives None.
+
+    The task, with the data that it holds, travels to a worker once per batch.
+    """
+    seed = int(generator(random_state).integers(2**63))
+    size = max(1, min(100, math.ceil(count / (4 * effective_n_jobs(n_jobs)))))
+    jobs = (
+        delayed(_run_batch)(task, seed, range(start, min(start + size, count)))
+        for start in range(0, count, size)
+    )
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # the backend cannot hand over results as they come
+        parallel = Parallel(n_jobs=n_jobs)
+    results: list[Any] = []
+    with tqdm(total=count, desc=progress, disable=progress is None) as bar:
+        for batch in parallel(jobs):
+            results += batch
+            bar.update(len(batch))
+    return results
+
+
+def successes(results: list[Any], kind: str, remedy: str) -> tuple[tuple[Any, ...], str]:
+    """The results of `repeat` that succeeded, and a report of any that did not."""
+    kept = tuple(result for result in results if result is not None)
+    failed = len(results) - len(kept)
+    report = f"{failed:,} of {len(results):,} {kind} fits failed" if failed else ""
+    if failed > _MOST_FAILURES * len(results):
+        raise ConvergenceError(f"{report}, so the rest would mislead. {remedy}")
+    return kept, report and f"{report}, and are left out."
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _run_batch(task: Task, seed: int, numbers: range) -> list[Any]:
+    results = []
+    # One thread also fixes the order of floating-point sums.
+    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        for number in numbers:
+            try:
+                results.append(task(np.random.default_rng([seed, number])))
+            except (ArithmeticError, np.linalg.LinAlgError):
+                results.append(None)
+    return results
+
+
+def refit(estimator: Estimator, sample: Sample, n_causes: int, start: Any = None) -> Any:
+    """The solution on resampled rows, or None if there is none to trust."""
+    if not np.bincount(sample.cause, minlength=n_causes + 1)[1:].all():
+        return None
+    solution = estimator.solve(sample, start).solution
+    return None if solution.failure else solution
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Give each family an exponential weight (Lee et al. 2017), or draw families with
+    replacement (Wang et al. 2015), and refit from the original solution."""
+
+    estimator: Estimator
+    sample: Sample
+    start: Any
+    scheme: str
+    copies: Any  # how many independent people each family stands for; None for one family
+
+    def __call__(self, rng: np.random.Generator) -> Any:
+        count = int(self.sample.family.max()) + 1
+        copies = np.ones(count) if self.copies is None else self.copies
+        if self.scheme == "weights":
+            drawn: Any = rng.gamma(copies)
+        else:
+            drawn = rng.multinomial(round(copies.sum()), copies / copies.sum())
+        resampled = self.sample.reweighted(drawn / copies)
+        return refit(self.estimator, resampled, self.sample.cause.max(), self.start)

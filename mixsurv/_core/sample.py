@@ -1,0 +1,107 @@
+"""The data as the estimators see them: n rows, K genotype classes, m covariate profiles."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mixsurv._core.arrays import Array, sum_by
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Distinct combinations of covariates.
+
+    A profile may be a path: `changes` lists, in order of age, later values of `x` and the age
+    from which each profile takes them (infinite for never).
+    """
+
+    x: Array  # (K, p, m): the formula's row with the latent variables set to each class
+    stratum: Array  # (m,)
+    changes: tuple[tuple[Array, Array], ...] = ()
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One entry per row. Start-stop rows are sorted by person, then age."""
+
+    age: Array
+    cause: Array  # 0 censored, 1 the event of interest, 2... competing events
+    prob: Array  # (K, n)
+    weight: Array
+    family: Array
+    profile: Array
+    profiles: Profiles
+    entry: Array | None = None
+    censor_age: Array | None = None
+    person: Array | None = None
+    group: Array | None = None  # rows of equal, or binned, probabilities
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    @cached_property
+    def stratum(self) -> Array:
+        return self.profiles.stratum[self.profile]
+
+    @property
+    def n_strata(self) -> int:
+        return int(self.profiles.stratum.max()) + 1
+
+    @cached_property
+    def is_first(self) -> Array:
+        """Whether each row is the first of its person."""
+        if self.person is None:
+            return np.ones(len(self), dtype=bool)
+        return np.r_[True, self.person[1:] != self.person[:-1]]
+
+    @property
+    def people(self) -> "Sample":
+        """One row per person: covariates as at entry, outcome as at exit."""
+        if self.person is None:
+            return self
+        last = np.roll(self.is_first, -1)
+        first = self.take(np.flatnonzero(self.is_first))
+        return replace(first, age=self.age[last], cause=self.cause[last], person=None)
+
+    @property
+    def count(self) -> float:
+        """The number of rows, or their weight where weights are counts."""
+        return float(max(len(self), self.weight.sum()))
+
+    def at_entry(self) -> "Sample":
+        """The same rows, censored when they enter."""
+        assert self.entry is not None
+        age = np.where(self.entry > 0, self.entry, -1)
+        return replace(self, age=age, cause=0 * self.cause, entry=None)
+
+    def take(self, rows: Array) -> "Sample":
+        values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        taken = {k: v.take(rows, axis=-1) for k, v in values.items() if isinstance(v, np.ndarray)}
+        return Sample(**(values | taken))
+
+    def reweighted(self, family_weight: Array) -> "Sample":
+        """Multiply each family's weight, leaving out those that get none."""
+        sample = replace(self, weight=self.weight * family_weight[self.family])
+        return sample if family_weight.all() else sample.take(np.flatnonzero(sample.weight))
+
+    def mass(self, membership: Array) -> Array:
+        """(K, m) weight of each class in each profile, from (K, n) probabilities."""
+        return sum_by(self.profile, membership * self.weight, len(self.profiles.stratum))
+
+
+@dataclass(frozen=True)
+class Variance:
+    """How people's influences on an estimate add up to its covariance."""
+
+    weight: Array
+    family: Array | None  # None takes people as independent, and weights as counts
+
+    def outer(self, influence: Array) -> Array:
+        """(T, T) covariance from (T, people) derivatives with respect to each weight."""
+        weighted = influence * self.weight
+        if self.family is None:
+            return weighted @ influence.T
+        totals = sum_by(self.family, weighted, int(self.family.max()) + 1)
+        return totals @ totals.T
