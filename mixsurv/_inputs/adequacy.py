@@ -1,0 +1,131 @@
+"""Whether a cohort, with every row in order, can answer the question at all."""
+
+from typing import Any
+
+import numpy as np
+
+from mixsurv._core.arrays import Array, invert_each, sum_by
+from mixsurv._core.sample import Sample
+from mixsurv._errors import InputError
+from mixsurv._inputs.cohort import Cohort
+from mixsurv._inputs.columns import count
+from mixsurv._inputs.rows import describe_dropped
+
+_FEW_EVENTS = 10
+_FEW_FAMILIES = 30
+
+
+def check_adequacy(cohort: Cohort, sampling_variance: bool) -> list[str]:
+    """Raise where there is no answer, and return the cautions that go with a weak one.
+
+    `sampling_variance` says that the variance comes from the sandwich or the bootstrap.
+    """
+    people, args = cohort.sample.people, cohort.args
+    cautions = [describe_dropped(cohort.rows)] if cohort.rows.dropped else []
+    if cohort.design is None:
+        for s in range(people.n_strata):
+            part = (
+                people if people.n_strata == 1 else people.take(np.flatnonzero(people.stratum == s))
+            )
+            cautions += _separation(
+                cohort, part, np.eye(len(part.prob)), describe_stratum(cohort, s)
+            )
+    else:
+        genetic = cohort.design.x[:, cohort.design.is_genetic, 0]
+        cautions += _separation(cohort, people, np.c_[np.ones(len(genetic)), genetic], "")
+        _check_columns(cohort)
+
+    affected = people.cause == 1
+    if (events := max(affected.sum(), people.weight @ affected)) < _FEW_EVENTS:
+        cautions.append(
+            f"Column {args.event_col!r} has only {count(round(events), 'event')}: too few to say "
+            "much. Read the intervals as rough."
+        )
+    if args.cluster_col is not None:
+        sizes = np.bincount(people.family, people.weight)
+        if len(sizes) < 2:
+            raise InputError(
+                f"Column {args.cluster_col!r} puts all {len(people):,} rows in one family, which "
+                "gives no variance. Check the column, or leave cluster_col out."
+            )
+        if (effective := sizes.sum() ** 2 / (sizes @ sizes)) < _FEW_FAMILIES:
+            cautions.append(
+                f"Column {args.cluster_col!r} has few families: {len(sizes):,}, worth "
+                f"{effective:.0f} of equal size. Intervals may be too narrow, p-values too small."
+            )
+    if not sampling_variance and (people.weight % 1).any():
+        cautions.append(
+            f"Column {args.weights_col!r} has weights that are not whole numbers, but the "
+            "model-based variance reads weights as counts. For sampling weights pass robust=True."
+        )
+    return cautions
+
+
+def describe_stratum(cohort: Cohort, s: int) -> str:
+    if not cohort.strata:
+        return ""
+    levels: dict[Any, Any] = cohort.strata_table.iloc[[s]].to_dict("records")[0]
+    return " where " + " and ".join(f"{name} is {level!r}" for name, level in levels.items())
+
+
+def _separation(cohort: Cohort, people: Sample, features: Array, where: str) -> list[str]:
+    """Compare what least squares learns of each class with what known genotypes would tell."""
+    expected = features.T @ people.prob
+    gram = (expected * people.weight) @ expected.T
+    subject = f"The probabilities in {cohort.classes.columns}{where}"
+    inverse = invert_each(gram[:, :, None])[:, :, 0]
+    if not (np.diag(inverse) * np.diag(gram) < 1e9).all():
+        example = dict(zip(_curve_names(cohort), people.prob[:, 0].round(4).tolist(), strict=True))
+        raise InputError(
+            f"{subject} cannot separate the genotypes: they vary too little over "
+            f"{count(len(people), 'row')}, such as {example}. Add relatives with other "
+            "probabilities (tested, or of non-carrier probands), or merge classes with genotypes=."
+        )
+    variance = np.diag(features @ inverse @ features.T)
+    known = np.linalg.pinv((features.T * (people.prob @ people.weight)) @ features)
+    kept = np.diag(features @ known @ features.T) / variance
+    worth = 1 / variance / min(1.0, people.weight.mean())
+    weak = np.flatnonzero((worth < 3) | ((kept < 0.025) & (worth < 100)))
+    if not weak.size:
+        return []
+    k = weak[np.argmin(worth[weak])]
+    return [
+        f"{subject} barely separate the genotypes: {count(len(people), 'row')} say as much about "
+        f"{_curve_names(cohort)[k]!r} as {worth[k]:.2g} tested people would."
+    ]
+
+
+def _curve_names(cohort: Cohort) -> list[Any]:
+    return [cohort.classes.names[k] for k in cohort.classes.first]
+
+
+def _check_columns(cohort: Cohort) -> None:
+    """Each column, averaged over a row's possible genotypes, must add something within strata."""
+    assert cohort.design is not None
+    sample, names = cohort.sample, cohort.design.columns
+    expected: Any = sum(
+        x.take(sample.profile, axis=1) * p
+        for x, p in zip(sample.profiles.x, sample.prob, strict=True)
+    )
+    size = np.einsum("pn,pn->p", expected, expected)
+    means = sum_by(sample.stratum, expected, sample.n_strata) / np.bincount(sample.stratum)
+    centred = expected - means.take(sample.stratum, axis=1)
+    gram = centred @ centred.T
+    within = f" within the strata of {cohort.strata}" if cohort.strata else ""
+    rows = count(len(sample), "row")
+    for j, name in enumerate(names):
+        if gram[j, j] <= 1e-20 * size[j]:
+            raise InputError(
+                f"The formula's {name!r} is constant{within} over all {rows}, such as "
+                f"{expected[j, 0]:g}, so it has no effect to estimate. Remove it."
+            )
+    scale = np.sqrt(np.diag(gram))
+    gram /= np.outer(scale, scale)
+    for j, name in enumerate(names):
+        weights = np.linalg.solve(gram[:j, :j], gram[:j, j])
+        if 1 - gram[j, :j] @ weights < 1e-10:
+            others = [names[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
+            raise InputError(
+                f"The formula's {name!r} is collinear with {others}{within} over all {rows}, with "
+                "genotypes taken at their probabilities. Remove one, or merge sparse levels."
+            )

@@ -1,0 +1,234 @@
+"""Which curves a user is asking for, and at which ages."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from mixsurv._core.arrays import Array
+from mixsurv._core.curves import Curves
+from mixsurv._core.sample import Profiles
+from mixsurv._errors import InputError
+from mixsurv._inputs.cohort import Cohort
+from mixsurv._inputs.columns import get_column, reject, suggest
+from mixsurv._inputs.covariates import distinct_rows
+from mixsurv._inputs.rows import read_ages, read_ids, read_weights
+
+_TABLE_COLUMNS = ("genotype", "time", "risk", "se", "lower", "upper")
+_MOST_LEVELS = 100
+
+
+@dataclass(frozen=True)
+class Selection:
+    curves: Curves
+    labels: pd.DataFrame  # one row per curve: the `by` columns or `row`, then `genotype`
+    columns: pd.Index
+
+    def tidy(self, times: Array, **values: Array) -> pd.DataFrame:
+        """One row per curve and time, from (curves, times) arrays."""
+        table = self.labels.take(np.repeat(np.arange(len(self.labels)), len(times)))
+        flat = {name: np.ravel(value) for name, value in values.items()}
+        return table.reset_index(drop=True).assign(time=np.tile(times, len(self.labels)), **flat)
+
+    def take(self, which: Array) -> "Selection":
+        labels = self.labels.take(which).reset_index(drop=True)
+        return Selection(self.curves.select(which), labels, self.columns[which])
+
+    @property
+    def names(self) -> list[str]:
+        """For legends."""
+        return [
+            ", ".join([str(row.pop("genotype")), *(f"{k} = {_short(v)}" for k, v in row.items())])
+            for row in self.labels.to_dict("records")
+        ]
+
+    def of_genotype(self, name: Any) -> "Selection":
+        return self.take(np.flatnonzero(self.labels["genotype"] == name))
+
+
+def _short(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def as_list(names: Any) -> list[Any]:
+    return [] if names is None else list(names) if types.is_list_like(names) else [names]
+
+
+def is_table(value: Any) -> bool:
+    """Whether `value` holds covariates rather than ages. As in lifelines, a Series may be a row."""
+    if isinstance(value, pd.Series):
+        return any(isinstance(label, str) for label in value.index)
+    return isinstance(value, pd.DataFrame | dict)
+
+
+def as_table(value: Any, argument: str) -> pd.DataFrame:
+    if not is_table(value):
+        raise InputError(f"{argument} must be a DataFrame; got {type(value).__name__}.")
+    if isinstance(value, pd.Series):
+        value = value.to_frame().T
+    elif isinstance(value, dict):
+        value = pd.DataFrame(value if any(map(types.is_list_like, value.values())) else [value])
+    if not len(value):
+        raise InputError(f"{argument} has no rows.")
+    return value
+
+
+def read_times(times: Any, argument: str = "times") -> Array:
+    try:
+        ages = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{argument} must be ages, such as [50, 70]: {error}.") from error
+    if ages.ndim != 1 or not ages.size:
+        raise InputError(f"{argument} must be one age or a flat list of them; got {times!r}.")
+    if len(bad := ages[~(ages >= 0)]):
+        raise InputError(
+            f"{argument} has {len(bad):,} negative or missing value(s), such as {bad[0]}."
+        )
+    return ages
+
+
+def select(cohort: Cohort, X: Any = None, by: Any = None, population: Any = None) -> Selection:
+    if X is None:
+        return _averages(cohort, as_list(by), population)
+    if by is not None or population is not None:
+        raise InputError(
+            "X gives one curve per row, so it cannot go with by or population. To average over "
+            "your own rows, pass them as population."
+        )
+    return _individuals(cohort, as_table(X, "X"))
+
+
+def select_at(cohort: Cohort, names: list[Any], values: Any) -> Selection:
+    """Averages over the sample's other covariates, with `names` set to each of `values` in turn."""
+    if not names or set(names) <= set(cohort.classes.latent):
+        return select(cohort)
+    rows = cohort.rows.covariates[cohort.sample.is_first]
+    if values is None and names[0] in rows:
+        column = rows[names[0]]
+        few = column.nunique() <= 6 or column.dtype.kind not in "if"
+        values = column.unique() if few else np.unique(column.quantile([0.25, 0.5, 0.75]))
+    settings = [as_list(value) for value in as_list(values)]
+    if not settings or any(len(setting) != len(names) for setting in settings):
+        raise InputError(
+            f"Give values for {names}, one for each in every item. The covariates are "
+            f"{list(cohort.covariates)}."
+        )
+    if cohort.args.weights_col is not None and cohort.args.weights_col not in rows:
+        rows = rows.copy()
+        rows[cohort.args.weights_col] = cohort.sample.people.weight
+    copies = [rows.assign(**dict(zip(names, setting, strict=True))) for setting in settings]
+    return select(cohort, by=names, population=pd.concat(copies))
+
+
+def split(cohort: Cohort, table: pd.DataFrame, by: list[Any]) -> tuple[Array, pd.DataFrame]:
+    """Number the rows of `table` by their levels of `by`, and return those levels."""
+    for name in by:
+        if name not in cohort.covariates:
+            hint = suggest(name, cohort.covariates) if cohort.covariates else "The fit has none."
+            raise InputError(f"by={name!r} is not a covariate in the fit's formula. {hint}")
+        if name in _TABLE_COLUMNS:
+            raise InputError(f"The results have a column {name!r} of their own. Rename yours.")
+    codes, levels = distinct_rows(table[by])
+    if len(levels) > _MOST_LEVELS:
+        raise InputError(f"by={by} has {len(levels):,} levels. For chosen values of it, pass X.")
+    return codes, levels
+
+
+def _averages(cohort: Cohort, by: list[Any], population: Any) -> Selection:
+    table, profiles, weight = cohort.table, cohort.sample.profiles, None
+    present = np.flatnonzero(np.bincount(cohort.sample.profile[cohort.sample.is_first]))
+    if population is not None:
+        population = as_table(population, "population")
+        profile, table = distinct_rows(cohort.read_covariates(population, "population"))
+        weight = np.bincount(profile, _population_weights(cohort, population))
+        profiles, present = cohort.profiles(table), np.flatnonzero(weight)
+    elif changing := [name for name in by if name in cohort.changing]:
+        raise InputError(f"{changing[0]!r} changes with age. Pass X with a path for it instead.")
+    group, levels = split(cohort, table.take(present), by)
+    names, merged = cohort.classes.names, cohort.classes.merged
+    curve = (group * len(names) + np.arange(len(names))[:, None]).ravel()
+    order = np.argsort(curve, kind="stable")
+    profile = np.tile(present, len(names))[order]
+    klass = np.repeat(merged, len(present))[order]
+    curves = Curves(
+        profiles, curve[order], klass, profile, None if weight is None else weight[profile]
+    )
+    if weight is None:
+        curves = _fill_absent_classes(cohort, curves)
+    labels = levels.take(np.repeat(np.arange(len(levels)), len(names))).reset_index(drop=True)
+    labels["genotype"] = names * len(levels)
+    columns = pd.MultiIndex.from_frame(labels) if by else pd.Index(names, name="genotype")
+    return Selection(curves, labels, columns)
+
+
+def _fill_absent_classes(cohort: Cohort, curves: Curves) -> Curves:
+    """Where nobody at some level can be of a class, average its curves over the people there."""
+    mass = cohort.sample.people.mass(cohort.sample.people.prob)
+    share = mass[curves.klass, curves.profile]
+    absent = np.bincount(curves.curve, share)[curves.curve] == 0
+    if not absent.any():
+        return curves
+    share = np.where(absent, mass.sum(axis=0)[curves.profile], share)
+    return Curves(curves.profiles, curves.curve, curves.klass, curves.profile, share)
+
+
+def _population_weights(cohort: Cohort, population: pd.DataFrame) -> Array:
+    name = cohort.args.weights_col
+    if name is None or name not in population:
+        return np.ones(len(population))
+    weights = read_weights(column := get_column(population, name, "population"))
+    reject(column, np.isnan(weights) | (weights.sum() == 0), "no weight", "Fill it in.")
+    return weights
+
+
+def _individuals(cohort: Cohort, X: pd.DataFrame) -> Selection:
+    args = cohort.args
+    if unused := [
+        name for name in ("genotype",) if name in X and name not in cohort.classes.latent
+    ]:
+        X = _genotype_as_latent(cohort, X, unused[0])
+    prob = cohort.classes.of_rows(X)
+    profiles, index = cohort.profiles(cohort.read_covariates(X, "X")), X.index
+    if args.id_col is not None and args.id_col in X and args.entry_col in X:
+        first, profiles = _paths(cohort, X, profiles, prob)
+        prob, index = prob[:, first], pd.Index(X[args.id_col].iloc[first])
+    merged = cohort.classes.merge(prob)
+    row, klass = np.nonzero(merged.T)
+    names = np.array([*cohort.classes.names, "mixture"], dtype=object)
+    genotype = names[np.where(merged.max(axis=0) > 1 - 1e-12, prob.argmax(axis=0), -1)]
+    labels = pd.DataFrame({"row": index.to_flat_index(), "genotype": genotype})
+    return Selection(Curves(profiles, row, klass, row, merged[klass, row]), labels, index)
+
+
+def _genotype_as_latent(cohort: Cohort, X: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Results name classes in a `genotype` column, so X may too, if it has nothing else."""
+    classes = cohort.classes
+    if any(column in X for column in (*classes.latent, *classes.columns)):
+        return X
+    k = [classes.index(value) for value in X[name]]
+    return X.assign(**{latent: [values[j] for j in k] for latent, values in classes.latent.items()})
+
+
+def _paths(cohort: Cohort, X: pd.DataFrame, rows: Profiles, prob: Array) -> tuple[Array, Profiles]:
+    """Each person's first row, and their covariates from birth: a row holds until the next."""
+    ids, starts = (get_column(X, name, "X") for name in (cohort.args.id_col, cohort.args.entry_col))
+    person, start = read_ids(ids), read_ages(starts)
+    for column, values in ((ids, person), (starts, start)):
+        reject(column, np.isnan(values), "a missing value", "Fill it in.")
+    person = pd.factorize(person)[0]
+    order = np.lexsort([start, person])
+    size = np.bincount(person)
+    begin = np.cumsum(size) - size
+    first = order[begin]
+    repeated = pd.DataFrame({"person": person, "start": start}).duplicated()
+    reject(starts, repeated, "a start that the person already has", "Give one row per interval.")
+    changed = (np.abs(prob - prob[:, first[person]]) > 1e-6).any(axis=0)
+    changed |= rows.stratum != rows.stratum[first[person]]
+    reject(ids, changed, "a genotype or stratum that changes within a person", "Give them one.")
+    changes = []
+    for step in range(1, size.max()):
+        row = order[begin + np.minimum(step, size - 1)]
+        changes.append((np.where(step < size, start[row], np.inf), rows.x[:, :, row]))
+    return first, Profiles(rows.x[:, :, first], rows.stratum[first], tuple(changes))
