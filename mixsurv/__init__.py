@@ -1,7 +1,12 @@
 """Age-specific disease risk of mutation carriers, from mostly untested relatives."""
 
-from mixsurv import datasets
+from mixsurv import counselling, datasets, statistics, trial
 from mixsurv._errors import InputError
+from mixsurv._fitters.isotonic import IsotonicMixtureFitter
+from mixsurv._fitters.kin_cohort import KinCohortFitter
+from mixsurv._fitters.parametric import ParametricMixtureFitter
+from mixsurv._fitters.sieve import SieveMixtureCoxFitter
+from mixsurv._fitters.wls import WLSMixtureFitter
 from mixsurv._genetics.frequency import estimate_allele_frequency
 from mixsurv._genetics.mendelian import carrier_probability, genotype_probabilities
 from mixsurv._genetics.pedigree import pedigree_probabilities
@@ -12,11 +17,19 @@ __version__ = "0.1.0"
 
 __all__ = [
     "InputError",
+    "IsotonicMixtureFitter",
+    "KinCohortFitter",
+    "ParametricMixtureFitter",
+    "SieveMixtureCoxFitter",
+    "WLSMixtureFitter",
     "carrier_probability",
+    "counselling",
     "datasets",
     "estimate_allele_frequency",
     "genotype_probabilities",
     "pedigree_probabilities",
     "prepare_relatives",
     "read_families",
+    "statistics",
+    "trial",
 ]

@@ -1,0 +1,32 @@
+"""The state of a regression fit whose baseline comes from outside."""
+
+from typing import Any
+
+import numpy as np
+
+from mixsurv._core.arrays import Array
+from mixsurv._core.calibration import CalibratedFit, Calibration, Outside
+from mixsurv._core.fitted import Fitted
+from mixsurv._errors import InputError
+from mixsurv._fitters.coefficients import Coefficients
+from mixsurv._fitters.state import State
+
+
+def calibrated_state(
+    source: State, by: list[Any], outside: tuple[Outside, ...], mix: Array
+) -> State:
+    coefs, cohort = Coefficients(source), source.cohort.restratified(by)
+    unit = np.eye(coefs.model.n_coefs)
+    if coefs.fit.solution.is_unbounded(coefs.mean_rows()).any():
+        raise InputError("A hazard ratio of this fit is unbounded, so it cannot be calibrated.")
+    calibration = Calibration(coefs.model, cohort.sample.profiles, outside, mix)
+    fit = CalibratedFit(calibration, coefs.fit.solution, lambda: coefs.raw_covariance(unit))
+    try:
+        _ = fit.solution
+    except ArithmeticError:
+        raise InputError(
+            "No baseline reproduces the outside curve. Check its units, and the argument per."
+        ) from None
+    fitted = Fitted(calibration, cohort.sample, fit, source.fitted.robust)
+    note = "Risks are calibrated to an outside curve, which the intervals take as exact."
+    return State(cohort, fitted, source.variance_label, (*source.notes, note), source)

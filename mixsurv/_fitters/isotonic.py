@@ -1,0 +1,64 @@
+"""The EM estimators of Qin et al. (2014) and of Ma and Wang (2014), appendix A.2."""
+
+from typing import Any
+
+from mixsurv._core.isotonic import Isotonic
+from mixsurv._core.nonparametric import Method
+from mixsurv._fitters.nonparametric import NonparametricFitter
+from mixsurv._inputs.cohort import Cohort
+
+
+class IsotonicMixtureFitter(NonparametricFitter):
+    """Risk curves by EM on the binomial likelihood of being affected by each age.
+
+    The curves step at up to 1,000 of the observed ages. Past 20 distinct probabilities the rows
+    are binned, and the summary says so.
+
+    Parameters
+    ----------
+    monotone : bool
+        True pools adjacent violators in every step: EM-PAVA (Qin et al. 2014). False is Ma and
+        Wang's imputation maximum likelihood estimator, which stays in [0, 1] but may dip.
+    alpha : float
+        Intervals have the level 1 - `alpha`.
+    n_bootstrap : int
+        The number of bootstrap fits. With 0, errors are analytic.
+    bootstrap : {"weights", "families"}
+        Give each family an exponential weight, or draw families with replacement.
+    n_jobs : int, optional
+        Parallel bootstrap jobs, as in joblib. It never changes the result.
+    random_state : int or numpy.random.Generator, optional
+        The bootstrap's seed.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(random_state=0).data
+    >>> fit = ms.IsotonicMixtureFitter().fit(df, "age", "event", "p", cluster_col="family")
+    >>> risk = fit.predict_cumulative_risk(70).loc[70]
+    >>> bool(risk["carrier"] > 3 * risk["noncarrier"])
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        monotone: bool = True,
+        alpha: float = 0.05,
+        n_bootstrap: int = 0,
+        bootstrap: str = "weights",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.monotone = monotone
+        self.alpha = alpha
+        self.n_bootstrap = n_bootstrap
+        self.bootstrap = bootstrap
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _options(self) -> set[str]:
+        return {"strata"}
+
+    def _method(self, cohort: Cohort) -> Method:
+        return Isotonic(bool(self.monotone))

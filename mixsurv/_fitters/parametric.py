@@ -1,0 +1,153 @@
+"""Weibull and piecewise-exponential hazards for each genotype."""
+
+from typing import Any
+
+import numpy as np
+
+from mixsurv._core.arrays import weighted_quantiles
+from mixsurv._core.bases import Piecewise, Weibull, splines
+from mixsurv._core.coding import Coding
+from mixsurv._core.fitted import Fitted
+from mixsurv._core.regression import Regression, RegressionFit
+from mixsurv._errors import InputError, check_choice
+from mixsurv._fitters.regression import RegressionFitter
+from mixsurv._fitters.state import State
+from mixsurv._inputs.cohort import Cohort
+from mixsurv._inputs.selection import read_times, select
+
+# The early one keeps the years before the first onsets from sharing in their hazard.
+_DEFAULT_QUANTILES = np.array([0.1, 0.3, 0.5, 0.75])
+_MATERIAL_GAP = 0.05
+
+
+class ParametricMixtureFitter(RegressionFitter):
+    """Maximum likelihood with a parametric hazard for each genotype, for small studies.
+
+    Each genotype has its own Weibull shape and scale, or its own hazard in each band of ages
+    (Chatterjee and Wacholder 2001). Covariates multiply the hazard, as in the sieve fitter.
+
+    In a mixture, a wrong shape for one genotype distorts the others' curves too. So a Weibull fit
+    is checked against the sieve's, and warns if the data contradict it.
+
+    Parameters
+    ----------
+    baseline : {"weibull", "piecewise"}
+        The form of the hazard.
+    breakpoints : list of float, optional
+        For "piecewise": the ages at which the hazard changes. An onset at a breakpoint belongs
+        to the band before it. By default the 10th, 30th, 50th and 75th percentiles of
+        the ages at onset.
+    alpha : float
+        Intervals have the level 1 - `alpha`.
+    n_bootstrap : int
+        The number of bootstrap fits. With 0, errors are analytic.
+    bootstrap : {"weights", "families"}
+        Give each family an exponential weight, or draw families with replacement.
+    n_jobs : int, optional
+        Parallel bootstrap jobs, as in joblib. It never changes the result.
+    random_state : int or numpy.random.Generator, optional
+        The bootstrap's seed.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(random_state=0).data
+    >>> fit = ms.ParametricMixtureFitter().fit(df, "age", "event", "p", cluster_col="family")
+    >>> risk = fit.predict_cumulative_risk(70).loc[70]
+    >>> bool(risk["carrier"] > 3 * risk["noncarrier"])
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        baseline: str = "weibull",
+        breakpoints: Any = None,
+        alpha: float = 0.05,
+        n_bootstrap: int = 0,
+        bootstrap: str = "weights",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.baseline = baseline
+        self.breakpoints = breakpoints
+        self.alpha = alpha
+        self.n_bootstrap = n_bootstrap
+        self.bootstrap = bootstrap
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _options(self) -> set[str]:
+        check_choice("baseline", self.baseline, ("weibull", "piecewise"))
+        if self.baseline == "weibull" and self.breakpoints is not None:
+            raise InputError("breakpoints need baseline='piecewise'.")
+        return {"entry_col", "event_of_interest"}
+
+    def _regression(self, cohort: Cohort) -> RegressionFit:
+        assert cohort.design is not None
+        make = self._weibull if self.baseline == "weibull" else self._piecewise
+        bases = tuple(make(cohort, c + 1) for c in range(len(cohort.causes)))
+        coding = Coding.of(cohort.sample, cohort.design.is_main)
+        return Regression.penalised(bases, None, coding).solve(cohort.sample)
+
+    def _weibull(self, cohort: Cohort, cause: int) -> Weibull:
+        onsets = cohort.sample.age[cohort.sample.cause == cause]
+        if (onsets == 0).any():
+            raise InputError(
+                f"Column {cohort.args.duration_col!r} has {(onsets == 0).sum():,} event(s) at age "
+                "0, which a Weibull hazard cannot give. Use an age such as 0.5 for the first year, "
+                "or baseline='piecewise'."
+            )
+        return Weibull(float(np.median(onsets)))
+
+    def _piecewise(self, cohort: Cohort, cause: int) -> Piecewise:
+        sample, last = cohort.sample, cohort.sample.age.max()
+        if self.breakpoints is None:
+            rows = sample.cause == cause
+            ages = weighted_quantiles(sample.age[rows], sample.weight[rows], _DEFAULT_QUANTILES)
+            return Piecewise(np.unique(ages[(ages > 0) & (ages < last)]))
+        ages = read_times(self.breakpoints, "breakpoints")
+        if (np.diff(np.r_[0, ages, last]) <= 0).any():
+            raise InputError(
+                f"breakpoints must rise, and lie between 0 and the oldest age, {last:g}; got "
+                f"{ages.tolist()}."
+            )
+        return Piecewise(ages)
+
+    def _remarks(self, state: State) -> tuple[list[str], list[str]]:
+        cautions, notes = super()._remarks(state)
+        if self.baseline == "weibull":
+            return cautions + _misfit(state), notes
+        return cautions, [*notes, "Risks between breakpoints assume an even hazard in each band."]
+
+    def _describe(self, model: Regression) -> dict[str, str]:
+        basis = model.bases[0]
+        if isinstance(basis, Weibull):
+            return {"hazard": "Weibull for each genotype"}
+        ages = ", ".join(f"{age:g}" for age in basis.breakpoints)
+        return {"hazard": f"piecewise constant for each genotype, changing at {ages}"}
+
+
+def _misfit(state: State) -> list[str]:
+    """Report a risk that is far from the default sieve's, and outside its 99% interval."""
+    fitted, sample = state.fitted, state.cohort.sample
+    model = Regression.penalised(splines(sample, 4, 3), "efron", fitted.estimator.coding, 1.0)
+    sieve = Fitted(model, sample, model.solve(sample), fitted.robust)
+    selection, ages = select(state.cohort), np.linspace(*state.well_followed, 5)
+    # At an age of onset, so that rounded ages do not put the step curve behind.
+    onsets = np.sort(sample.age[sample.cause == 1])
+    ages = onsets[np.searchsorted(onsets, ages, side="right") - 1]
+    own = fitted.risk(selection.curves, ages)
+    gap = np.abs(own - sieve.risk(selection.curves, ages))
+    if sieve.solution.failure or gap.max() < _MATERIAL_GAP:
+        return []
+    limits = sieve.limits(selection.curves, ages, 2.576)
+    gap *= (own < limits.lower) | (own > limits.upper)
+    k, t = np.unravel_index(gap.argmax(), gap.shape)
+    if gap[k, t] < _MATERIAL_GAP:
+        return []
+    return [
+        f"Weibull hazards do not fit these data. For {selection.names[k]!r} by age {ages[t]:.3g} "
+        f"they give {own[k, t]:.0%}, where SieveMixtureCoxFitter gives {limits.risk[k, t]:.0%}. "
+        "Use that, or baseline='piecewise'."
+    ]

@@ -1,0 +1,211 @@
+"""The sieve maximum likelihood estimator of Wang et al. (2015) and Lee et al. (2017)."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixsurv._core.arrays import Array
+from mixsurv._core.bases import splines
+from mixsurv._core.coding import Coding
+from mixsurv._core.regression import Regression, RegressionFit
+from mixsurv._core.sample import Sample
+from mixsurv._errors import InputError, check_choice, check_number
+from mixsurv._fitters.regression import RegressionFitter
+from mixsurv._fitters.state import State
+from mixsurv._inputs.cohort import Cohort
+
+_BIC_KNOTS = (0, 1, 2, 3)
+
+
+class SieveMixtureCoxFitter(RegressionFitter):
+    """A Cox model with unknown genotypes, whose hazard ratio may change with age.
+
+    The baseline is nonparametric, and each genotype's log hazard ratio is a B-spline in age
+    (Wang et al. 2015). Covariates and their interactions with genotype have constant effects
+    (Lee et al. 2017).
+
+    Parameters
+    ----------
+    time_varying : bool
+        False makes the genotype's hazard ratio constant.
+    n_knots : int, "cube_root" or "bic"
+        Inner knots, at quantiles of the ages at onset. "cube_root" is floor(n^(1/3)) - 1. "bic"
+        takes the best model in `bic_table`; its intervals ignore that choice, and are too narrow.
+    degree : int
+        Of the spline. With "bic", the highest that is tried.
+    smoothing : float
+        Weight of the penalty on differences between neighbouring spline coefficients. The papers
+        use 0, with which the spline often runs to infinity at the youngest or oldest ages.
+    ties : {"efron", "breslow"}
+        The papers' rule is Breslow's, which understates risk when ages are rounded.
+    penalizer : float or array
+        Elastic-net penalty on the standardised coefficients, as in lifelines, or one for each
+        coefficient. Terms made of genotypes alone are never penalised.
+    l1_ratio : float
+        The lasso's share of that penalty. It gives exact zeros.
+    alpha : float
+        Intervals have the level 1 - `alpha`.
+    n_bootstrap : int
+        The number of bootstrap fits. With 0, errors are analytic.
+    bootstrap : {"weights", "families"}
+        Give each family an exponential weight, or draw families with replacement.
+    n_jobs : int, optional
+        Parallel bootstrap jobs, as in joblib. It never changes the result.
+    random_state : int or numpy.random.Generator, optional
+        The bootstrap's seed.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(random_state=0).data
+    >>> fit = ms.SieveMixtureCoxFitter().fit(df, "age", "event", "p", "carrier * sex")
+    >>> fit.summary.index.tolist()
+    ['carrier', 'sex[T.male]', 'carrier:sex[T.male]']
+    """
+
+    def __init__(
+        self,
+        *,
+        time_varying: bool = True,
+        n_knots: int | str = 4,
+        degree: int = 3,
+        smoothing: float = 1.0,
+        ties: str = "efron",
+        penalizer: Any = 0.0,
+        l1_ratio: float = 0.0,
+        alpha: float = 0.05,
+        n_bootstrap: int = 0,
+        bootstrap: str = "weights",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.time_varying = time_varying
+        self.n_knots = n_knots
+        self.degree = degree
+        self.smoothing = smoothing
+        self.ties = ties
+        self.penalizer = penalizer
+        self.l1_ratio = l1_ratio
+        self.alpha = alpha
+        self.n_bootstrap = n_bootstrap
+        self.bootstrap = bootstrap
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _options(self) -> set[str]:
+        check_choice("time_varying", self.time_varying, (True, False))
+        if isinstance(self.n_knots, str):
+            check_choice("n_knots", self.n_knots, ("cube_root", "bic"))
+        else:
+            check_number("n_knots", self.n_knots, least=0, whole=True)
+        check_number("degree", self.degree, least=0, whole=True)
+        check_number("smoothing", self.smoothing, least=0)
+        check_choice("ties", self.ties, ("efron", "breslow"))
+        for value in np.ravel(self.penalizer).tolist():
+            check_number("penalizer", value, least=0)
+        check_number("l1_ratio", self.l1_ratio, least=0, most=1)
+        return {"strata", "entry_col", "event_of_interest", "id_col"}
+
+    def _regression(self, cohort: Cohort) -> RegressionFit:
+        if not self.time_varying:
+            return self._solve(cohort, 0, 0)
+        if self.n_knots == "bic":
+            fits = self._candidates(cohort, _BIC_KNOTS, range(1, self.degree + 1)).values()
+            return min(fits, key=lambda fit: (bool(fit.solution.failure), fit.bic))
+        n_knots = self.n_knots
+        if n_knots == "cube_root":
+            n_knots = max(0, int(np.cbrt(cohort.sample.people.count) + 1e-9) - 1)
+        return self._solve(cohort, int(n_knots), self.degree)
+
+    def _solve(self, cohort: Cohort, n_knots: int, degree: int) -> RegressionFit:
+        assert cohort.design is not None
+        sample = cohort.sample
+        bases = (
+            splines(sample, n_knots, degree)
+            if cohort.design.is_main.any()
+            else splines(sample, 0, 0)
+        )
+        coding = Coding.of(sample, cohort.design.is_main)
+        ridge, lasso = self._elastic_net(cohort)
+        model = Regression.penalised(bases, self.ties, coding, self.smoothing, ridge, lasso)
+        return model.solve(sample)
+
+    def _elastic_net(self, cohort: Cohort) -> tuple[Array, Array]:
+        """lifelines' n * penalizer * (l1_ratio |b| + (1 - l1_ratio) b^2 / 2), b standardised."""
+        design = cohort.design
+        assert design is not None
+        if np.shape(self.penalizer) not in ((), (len(design.columns),)):
+            raise InputError(f"penalizer must be one number, or one for each of {design.columns}.")
+        size = np.where(design.is_genetic, 0, self.penalizer) * len(cohort.sample.people)
+        spread = _spread(cohort.sample) if size.any() else size
+        ridge, lasso = size * (1 - self.l1_ratio) * spread**2, size * self.l1_ratio * spread
+        return ridge[~design.is_main], lasso[~design.is_main]
+
+    def _candidates(
+        self, cohort: Cohort, knots: Iterable[int], degrees: Iterable[int]
+    ) -> dict[tuple[int, int], RegressionFit]:
+        grid = [(0, 0), *((n, degree) for degree in degrees for n in knots)]
+        return {key: self._solve(cohort, *key) for key in grid}
+
+    def bic_table(
+        self, n_knots: Iterable[int] = _BIC_KNOTS, degrees: Iterable[int] = (1, 2, 3)
+    ) -> pd.DataFrame:
+        """Refit with each number of knots and degree, and with a constant hazard ratio.
+
+        Lee et al. (2017) chose their model from this table, with ``smoothing=0``.
+
+        Returns
+        -------
+        DataFrame
+            ``time_varying``, ``n_knots``, ``degree``, ``df``, ``log_likelihood``, ``AIC``,
+            ``BIC`` and ``converged``, the lowest BIC first.
+        """
+        n_knots, degrees = list(n_knots), list(degrees)
+        for value in (*n_knots, *degrees):
+            check_number("Each of n_knots and degrees", value, least=0, whole=True)
+        rows = [
+            {
+                "time_varying": bool(knots or degree),
+                "n_knots": knots,
+                "degree": degree,
+                "df": fit.degrees_of_freedom,
+                "log_likelihood": fit.solution.log_likelihood,
+                "AIC": fit.aic,
+                "BIC": fit.bic,
+                "converged": not fit.solution.failure,
+            }
+            for (knots, degree), fit in self._candidates(
+                self._state.model.cohort, n_knots, degrees
+            ).items()
+        ]
+        return pd.DataFrame(rows).sort_values("BIC", ignore_index=True)
+
+    def _describe(self, model: Regression) -> dict[str, str]:
+        basis, effect = model.bases[0], "constant with age"
+        if len(basis.one) > 1:
+            effect = f"spline in age (degree {basis.degree}, {len(basis.knots) - 2} inner knots)"
+        return {"genotype effect": effect, "ties": str(model.ties).capitalize()}
+
+    def _remarks(self, state: State) -> tuple[list[str], list[str]]:
+        cautions, notes = super()._remarks(state)
+        if self.time_varying and self.n_knots == "bic":
+            notes.append("BIC chose the spline. The intervals do not allow for that choice.")
+        if np.any(self.penalizer):
+            notes.append(
+                "Penalised coefficients are shrunk, and their intervals do not allow for it."
+            )
+        return cautions, notes
+
+
+def _spread(sample: Sample) -> Array:
+    """Each column's standard deviation over people, their genotypes and their follow-up."""
+    share = np.ones(len(sample))
+    if sample.person is not None and sample.entry is not None:
+        years = sample.age - sample.entry + 1e-300
+        share = years / np.bincount(sample.person, years)[sample.person]
+    mass = sample.mass(sample.prob * share / sample.weight)
+    x = sample.profiles.x
+    centred = x - np.einsum("kpm,km->p", x, mass)[:, None] / mass.sum()
+    return np.sqrt(np.einsum("kpm,km->p", centred**2, mass) / (mass.sum() - 1))

@@ -1,0 +1,140 @@
+"""The pickled form of a fitter: a format number and plain Python data.
+
+It holds the constructor's arguments, the fitted rows and the solution. The formula's transforms
+and the variance are worked out again from the rows. The tags and field names below are the
+format: a change to any of them needs a new `FORMAT` and a migration in `load`.
+"""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixsurv._core.bases import Piecewise, Spline, Weibull
+from mixsurv._core.calibration import Outside
+from mixsurv._core.coding import Coding
+from mixsurv._core.fitted import Fitted
+from mixsurv._core.isotonic import Isotonic
+from mixsurv._core.kin_cohort import KinCohort
+from mixsurv._core.least_squares import LeastSquares
+from mixsurv._core.newton import Penalty
+from mixsurv._core.nonparametric import Nonparametric, NonparametricSolution, Steps
+from mixsurv._core.regression import Regression, RegressionSolution
+from mixsurv._errors import InputError
+from mixsurv._fitters.calibrated import calibrated_state
+from mixsurv._fitters.state import State
+from mixsurv._inputs.cohort import Cohort
+from mixsurv._inputs.rows import Arguments
+
+FORMAT = 1
+
+_RECORDS: dict[str, Any] = {
+    "arguments": Arguments,
+    "coding": Coding,
+    "isotonic": Isotonic,
+    "kin_cohort": KinCohort,
+    "least_squares": LeastSquares,
+    "nonparametric": Nonparametric,
+    "nonparametric_solution": NonparametricSolution,
+    "outside": Outside,
+    "penalty": Penalty,
+    "piecewise": Piecewise,
+    "regression": Regression,
+    "regression_solution": RegressionSolution,
+    "spline": Spline,
+    "steps": Steps,
+    "weibull": Weibull,
+}
+_TAGS = {record: tag for tag, record in _RECORDS.items()}
+
+
+def dump(params: dict[str, Any], state: State | None) -> dict[str, Any]:
+    stored: dict[str, Any] = {"params": params}
+    if state is not None:
+        model, fitted = state.model, state.model.fitted
+        stored["fit"] = {
+            "arguments": model.cohort.args,
+            "columns": model.cohort.clean_columns(),
+            "estimator": fitted.estimator,
+            "solution": fitted.solution,
+            "robust": fitted.robust,
+            "replicates": fitted.replicates,
+            "variance_label": model.variance_label,
+            "notes": model.notes,
+        }
+        if state.source is not None:
+            calibration = state.fitted.estimator
+            stored["calibration"] = (state.cohort.strata, calibration.outside, calibration.mix)
+    return {"format": FORMAT, **{key: _encode(value) for key, value in stored.items()}}
+
+
+def load(stored: dict[str, Any], is_regression: bool) -> tuple[dict[str, Any], State | None]:
+    if stored["format"] > FORMAT:
+        raise InputError(
+            f"This fit was stored in format {stored['format']} by a newer mixsurv. This version "
+            f"reads formats up to {FORMAT}. Upgrade mixsurv to open it."
+        )
+    params = _decode(stored["params"])
+    if "fit" not in stored:
+        return params, None
+    fit = _decode(stored["fit"])
+    cohort = Cohort(pd.DataFrame(fit["columns"]), fit["arguments"], is_regression)
+    resumed = fit["estimator"].resume(cohort.sample, fit["solution"])
+    fitted = Fitted(fit["estimator"], cohort.sample, resumed, fit["robust"], fit["replicates"])
+    state = State(cohort, fitted, fit["variance_label"], fit["notes"])
+    if "calibration" in stored:
+        state = calibrated_state(state, *_decode(stored["calibration"]))
+    return params, state
+
+
+def _encode(value: Any) -> Any:
+    """Every dict in the result is {tag: contents}."""
+    if type(value) in _TAGS:
+        return {
+            _TAGS[type(value)]: {f.name: _encode(getattr(value, f.name)) for f in fields(value)}
+        }
+    if isinstance(value, dict):
+        return {"dict": [(_encode(key), _encode(item)) for key, item in value.items()]}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_encode, value))
+    if isinstance(value, pd.Categorical):
+        return {"categorical": _encode((value.codes, value.categories.tolist()))}
+    if isinstance(value, pd.Interval):
+        return {"interval": _encode((value.left, value.right, value.closed))}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return {"array": (value.dtype.str, value.shape, value.tobytes())}
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+        return _encode(value.tolist())
+    if isinstance(value, np.random.Generator):
+        return {"generator": _encode(value.bit_generator.state)}
+    if isinstance(value, np.random.RandomState):
+        return {"random_state": _encode(value.get_state())}
+    return value
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_decode, value))
+    if not isinstance(value, dict):
+        return value
+    ((tag, contents),) = value.items()
+    if tag in _RECORDS:
+        return _RECORDS[tag](**{name: _decode(item) for name, item in contents.items()})
+    contents = _decode(contents)
+    match tag:
+        case "array":
+            return np.frombuffer(contents[2], contents[0]).reshape(contents[1]).copy()
+        case "categorical":
+            return pd.Categorical.from_codes(*contents)
+        case "interval":
+            return pd.Interval(*contents)
+        case "generator":
+            bits = getattr(np.random, contents["bit_generator"])()
+            bits.state = contents
+            return np.random.Generator(bits)
+        case "random_state":
+            legacy = np.random.RandomState()
+            legacy.set_state(contents)
+            return legacy
+    return dict(contents)

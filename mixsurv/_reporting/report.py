@@ -1,0 +1,125 @@
+"""A fit's summary as plain text, HTML or LaTeX."""
+
+import html
+import re
+import sys
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+_LATEX = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
+    # After a row's end these would be read as its options.
+    **{"[": "{[}", "]": "{]}", "*": "{*}"},
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    facts: dict[str, str]
+    tables: list[tuple[str, pd.DataFrame]]  # captions, and cells that are already text
+    notes: list[str]
+
+    def text(self) -> str:
+        width = max(map(len, self.facts))
+        facts = (f"{name:>{width}} = {value}" for name, value in self.facts.items())
+        parts = ["\n".join([self.title, *facts])]
+        for caption, table in self.tables:
+            header, *rows = _grid(table)
+            widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+            aligns = "<" * table.index.nlevels + ">" * table.shape[1]
+            lines = (
+                "  ".join(f"{cell:{a}{w}}" for cell, a, w in zip(row, aligns, widths, strict=True))
+                for row in (header, *rows)
+            )
+            parts.append("\n".join([caption, *lines]))
+        if self.notes:
+            parts.append("\n".join(textwrap.fill(note, 96) for note in self.notes))
+        return "\n\n".join(parts)
+
+    def html(self) -> str:
+        def row(cells: list[str], n_headers: int) -> str:
+            tags = ["th"] * n_headers + ["td"] * (len(cells) - n_headers)
+            pairs = zip(tags, cells, strict=True)
+            return (
+                "<tr>" + "".join(f"<{t}>{html.escape(cell)}</{t}>" for t, cell in pairs) + "</tr>"
+            )
+
+        def heading(text: str) -> str:
+            return f"<p><strong>{html.escape(text)}</strong></p>"
+
+        facts = "".join(row(list(fact), 1) for fact in self.facts.items())
+        parts = [heading(self.title), f'<table class="dataframe"><tbody>{facts}</tbody></table>']
+        for caption, table in self.tables:
+            header, *rows = _grid(table)
+            body = "".join(row(cells, table.index.nlevels) for cells in rows)
+            head = f"<thead>{row(header, len(header))}</thead>"
+            parts += [
+                heading(caption),
+                f'<table class="dataframe">{head}<tbody>{body}</tbody></table>',
+            ]
+        parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
+        # These classes keep notebooks from typesetting what lies between two dollar signs.
+        return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
+
+    def latex(self) -> str:
+        facts = _tabular("ll", [_latex_row(fact) for fact in self.facts.items()])
+        parts = [rf"\textbf{{{_latex(self.title)}}}", facts]
+        for caption, table in self.tables:
+            parts += [_latex(caption), latex_table(table)]
+        return "\n\n".join([*parts, *map(_latex, self.notes)])
+
+    def _repr_html_(self) -> str:
+        return self.html()
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def show(self, style: str | None) -> None:
+        ipython = sys.modules.get("IPython")
+        if style is None and ipython and hasattr(ipython.get_ipython(), "kernel"):
+            ipython.display.display(self)
+        else:
+            print({"html": self.html, "latex": self.latex}.get(style or "", self.text)())
+
+
+def _grid(table: pd.DataFrame) -> list[list[str]]:
+    header = ["" if name is None else str(name) for name in (*table.index.names, *table.columns)]
+    labels = table.index.to_frame().astype(str).to_numpy().tolist()
+    return [header, *(a + b for a, b in zip(labels, table.to_numpy().tolist(), strict=True))]
+
+
+def _latex(text: str) -> str:
+    return re.sub(".", lambda match: _LATEX.get(match[0], match[0]), text)
+
+
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(map(_latex, cells)) + r" \\"
+
+
+def _tabular(aligns: str, lines: list[str]) -> str:
+    return "\n".join([rf"\begin{{tabular}}{{{aligns}}}", *lines, r"\end{tabular}"])
+
+
+def latex_table(table: pd.DataFrame) -> str:
+    header, *rows = map(_latex_row, _grid(table))
+    return _tabular("l" * table.index.nlevels + "r" * table.shape[1], [header, r"\hline", *rows])
+
+
+def percent(risk_and_limits: Iterable[float], decimals: int) -> str:
+    risk, lower, upper = (f"{100 * value:.{max(decimals - 1, 0)}f}" for value in risk_and_limits)
+    return f"{risk} ({lower} to {upper})"
+
+
+def coefficient_cells(summary: pd.DataFrame, level: str, decimals: int) -> pd.DataFrame:
+    names = {f"exp(coef) {side} {level}": f"{side} {level}" for side in ("lower", "upper")}
+    table = summary[["coef", "se(coef)", "exp(coef)", *names, "z"]].rename(columns=names)
+    cells = table.map(lambda value: f"{value:.{decimals}{'f' if abs(value) < 1e5 else 'e'}}")
+    smallest = 0.5 / 10**decimals
+    cells["p"] = [f"<{smallest:g}" if p < smallest else f"{p:.{decimals}f}" for p in summary["p"]]
+    return cells

@@ -1,0 +1,117 @@
+"""The numbers that a counsellor takes from a fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixsurv._core.curves import Curves
+from mixsurv._errors import InputError, check_number
+from mixsurv._fitters.state import state_of
+from mixsurv._inputs.selection import read_times, select_at
+
+__all__ = ["predictive_values", "untested_risk"]
+
+
+def predictive_values(
+    fit: Any, times: Any = None, *, by: Any = None, conditional_after: float | None = None
+) -> pd.DataFrame:
+    """Age-specific predictive values of the genetic test (Ma and Wang 2014, section 5).
+
+    The positive value is the chance of onset by an age, given the genotype. The negative value is
+    the chance of no onset by then, given the first class (non-carriers).
+
+    Parameters
+    ----------
+    fit : a fitted mixsurv fitter
+    times, by, conditional_after
+        As in ``risk_table``.
+
+    Returns
+    -------
+    DataFrame
+        The `by` columns, ``genotype``, ``time``, then ``ppv`` and ``npv`` with their limits.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(random_state=0).data
+    >>> fit = ms.SieveMixtureCoxFitter().fit(df, "age", "event", "p")
+    >>> ms.counselling.predictive_values(fit, 70).columns.tolist()
+    ['genotype', 'time', 'ppv', 'ppv_lower', 'ppv_upper', 'npv', 'npv_lower', 'npv_upper']
+    """
+    classes = state_of(fit).cohort.classes
+    table = fit.risk_table(times, by=by, conditional_after=conditional_after)
+    klass = classes.merged[table["genotype"].map(classes.index)]
+    positive = table[klass > 0].drop(columns="se")
+    positive = positive.rename(columns={"risk": "ppv", "lower": "ppv_lower", "upper": "ppv_upper"})
+    keys = [name for name in table.columns[:-4] if name != "genotype"]
+    first = table[table["genotype"] == classes.names[0]].drop_duplicates(keys)
+    negative = first[keys].assign(
+        npv=1 - first["risk"], npv_lower=1 - first["upper"], npv_upper=1 - first["lower"]
+    )
+    return positive.merge(negative, on=keys, how="left")
+
+
+def untested_risk(
+    fit: Any,
+    probability: Any,
+    current_age: float,
+    ages: Any = None,
+    *,
+    covariates: Mapping[Any, Any] | None = None,
+) -> pd.DataFrame:
+    """The risk of a relative who has not been tested, and is still unaffected.
+
+    Having stayed well makes a risky genotype less likely, and this allows for it.
+
+    Parameters
+    ----------
+    fit : a fitted mixsurv fitter
+    probability : float or list of float
+        The relative's value of ``prob_col`` at birth, such as 0.5 for a carrier's child; with
+        several probability columns, one value for each.
+    current_age : float
+    ages : float or list of float, optional
+        The ages to reach, from `current_age` on. By default, round ages.
+    covariates : dict, optional
+        Such as ``{"sex": "female"}``. Covariates left out are averaged over the sample.
+
+    Returns
+    -------
+    DataFrame
+        ``age``, ``risk``, ``se``, ``lower`` and ``upper``, then the probability now of each class,
+        as in ``p_carrier``.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(random_state=0).data
+    >>> fit = ms.SieveMixtureCoxFitter().fit(df, "age", "event", "p")
+    >>> table = ms.counselling.untested_risk(fit, 0.5, current_age=60, ages=70)
+    >>> bool(table["p_carrier"].item() < 0.45)
+    True
+    """
+    state = state_of(fit)
+    fitted, classes = state.fitted, state.cohort.classes
+    check_number("current_age", current_age, least=0)
+    ages = current_age + state.ages(None, current_age) if ages is None else read_times(ages, "ages")
+    if ages.min() < current_age:
+        raise InputError(f"ages has {ages.min():g}, which is before current_age={current_age:g}.")
+    if np.size(probability) != len(classes.columns):
+        raise InputError(f"probability needs one value for each of {classes.columns}.")
+    prior = classes.of_rows(pd.DataFrame([np.ravel(probability)], columns=classes.columns))[:, 0]
+    covariates = covariates or {}
+    if latent := set(covariates) & set(classes.latent):
+        raise InputError(f"Give {latent} through probability, not as a covariate.")
+    selection = select_at(state.cohort, list(covariates), [list(covariates.values())])
+    state.warn_if_unidentified(selection, ages.max())
+
+    each = selection.curves
+    share = each.shares(fitted.solution.mass) * prior[each.curve]
+    mixture = Curves(each.profiles, 0 * each.curve, each.klass, each.profile, share)
+    limits = fitted.limits(mixture, ages - current_age, fit._z, current_age)
+    well = prior * (1 - fitted.risk(each, np.array([current_age]), any_cause=True)[:, 0].clip(0, 1))
+    now = {f"p_{name}": p for name, p in zip(classes.names, well / well.sum(), strict=True)}
+    return pd.DataFrame({"age": ages, **{k: v[0] for k, v in vars(limits).items()}, **now})

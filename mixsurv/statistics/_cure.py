@@ -1,0 +1,142 @@
+"""The share who never get the disease, and the risk of the rest (Wang et al. 2015, section 2.3)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from mixsurv._core import intervals
+from mixsurv._core.arrays import Array, divide
+from mixsurv._errors import InputError, check_choice, check_number, warn
+from mixsurv._fitters.state import State, state_of
+from mixsurv._inputs.columns import count
+from mixsurv._inputs.selection import Selection, select
+
+
+def _curves(state: State, cure_age: float) -> Selection:
+    check_number("cure_age", cure_age, above=0)
+    if state.fitted.is_competing:
+        raise InputError("With competing events, those never affected include the dead: no cure.")
+    people, selection = state.fitted.people, select(state.cohort)
+    if late := int(np.sum((people.cause == 1) & (people.age > cure_age))):
+        warn(f"{count(late, 'onset')} came after cure_age={cure_age:g}. They count as cured.")
+    state.warn_if_unidentified(selection, cure_age)
+    return selection
+
+
+def cure_table(fit: Any, cure_age: float, method: str = "curve") -> pd.DataFrame:
+    """Each genotype's cure fraction, and its difference from the first class's.
+
+    Parameters
+    ----------
+    fit : a fitted mixsurv fitter
+    cure_age : float
+        Whoever is unaffected at this age is taken never to be affected.
+    method : {"curve", "known_status"}
+        "curve" is one minus the risk by `cure_age`. "known_status" is the paper's estimator, from
+        only the affected and those followed to `cure_age`. Censoring leaves out more of the cured
+        than of the affected, so it is too low unless nearly everyone is followed that long.
+
+    Returns
+    -------
+    DataFrame
+        ``genotype``, ``cure_fraction``, ``se``, ``lower`` and ``upper``. The last rows are
+        differences, such as "carrier - noncarrier".
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(random_state=0).data
+    >>> fit = ms.SieveMixtureCoxFitter().fit(df, "age", "event", "p")
+    >>> last_onset = df.loc[df["event"] == 1, "age"].max()
+    >>> ms.statistics.cure_table(fit, last_onset)["genotype"].tolist()
+    ['noncarrier', 'carrier', 'carrier - noncarrier']
+    """
+    check_choice("method", method, ("curve", "known_status"))
+    state = state_of(fit)
+    fitted, classes = state.fitted, state.cohort.classes
+    curves, age = _curves(state, cure_age).curves, np.array([float(cure_age)])
+    if method == "curve":
+        risk, covariance = fitted.risk(curves, age), fitted.covariance(curves, age)
+        model = fitted.estimator.limits
+    else:
+        risk, covariance = _known_status(state, cure_age)
+        risk, covariance = risk[classes.merged, None], covariance[np.ix_(*[classes.merged] * 2)]
+        model = intervals.score_limits
+    se = np.sqrt(np.diag(covariance).clip(0))[:, None]
+    lower, upper = model(risk, se, fitted.design_size(curves, age), fit._z)
+    values = np.array([1 - risk, se, 1 - upper, 1 - lower])
+    rows, names = list(values[:, :, 0].T), list(classes.names)
+    for k in classes.first[1:]:
+        pair = intervals.Limits(*values[:, [k, 0]])
+        rows.append(
+            intervals.compare("difference", pair, intervals.correlations(covariance)[k, :1])[:, 0]
+        )
+        names.append(f"{names[k]} - {names[0]}")
+    table = pd.DataFrame(rows, columns=["cure_fraction", "se", "lower", "upper"])
+    table.insert(0, "genotype", names)
+    return table
+
+
+def _known_status(state: State, cure_age: float) -> tuple[Array, Array]:
+    """One minus the cure fractions that maximise the last factor of eq. 6, and their covariance."""
+    people = state.fitted.people
+    if people.entry is not None or state.source:
+        raise InputError("method='known_status' takes neither delayed entry nor calibration.")
+    affected = (people.cause == 1) & (people.age <= cure_age)
+    known = affected | (people.age >= cure_age)
+    if left_out := int(np.sum(~known)):
+        warn(f"{count(left_out, 'row')} censored before cure_age drop out, so cure is too low.")
+    share = people.weight * known / (people.weight @ known)
+    if np.linalg.matrix_rank((people.prob * share) @ people.prob.T) < len(people.prob):
+        raise InputError("The rows of known status cannot separate the genotypes. Use 'curve'.")
+
+    def scores(risk: Array) -> tuple[Array, Array]:
+        chance = np.where(affected, risk @ people.prob, 1 - risk @ people.prob)
+        return chance, people.prob * np.where(affected, 1, -1) * known / chance
+
+    def loss(risk: Array) -> tuple[float, Array]:
+        chance, score = scores(risk)
+        return -share @ np.log(chance), -score @ share
+
+    start, bounds = np.full(len(people.prob), 0.5), [(1e-9, 1 - 1e-9)] * len(people.prob)
+    risk = minimize(loss, start, jac=True, bounds=bounds, tol=1e-14).x
+    score = scores(risk)[1]
+    influence = np.linalg.solve((score * people.weight) @ score.T, score)
+    return risk, state.fitted.variance.outer(influence)
+
+
+def uncured_risk_table(fit: Any, cure_age: float, times: Any = None) -> pd.DataFrame:
+    """The risk by each age among those who will be affected by `cure_age`.
+
+    Returns
+    -------
+    DataFrame
+        With the columns of ``risk_table``. From `cure_age` on the risk is 1 by definition.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(random_state=0).data
+    >>> fit = ms.SieveMixtureCoxFitter().fit(df, "age", "event", "p")
+    >>> last_onset = df.loc[df["event"] == 1, "age"].max()
+    >>> ms.statistics.uncured_risk_table(fit, last_onset, last_onset)["risk"].tolist()
+    [1.0, 1.0]
+    """
+    state = state_of(fit)
+    selection, times, fitted = _curves(state, cure_age), state.ages(times), state.fitted
+    ages = np.r_[np.minimum(times, cure_age), cure_age]
+    values = []
+    for c in range(len(selection.curves)):
+        curve = selection.curves.select(c)
+        risk = fitted.risk(curve, ages)[0]
+        ever = risk[-1] if risk[-1] > 1e-6 else np.nan
+        share = risk[:-1] / ever
+        slope = divide(np.c_[np.eye(len(times)), -share], ever)
+        se = np.sqrt(np.diag(slope @ fitted.covariance(curve, ages) @ slope.T).clip(0))
+        size = fitted.design_size(curve, ages[-1:])[0] * ever
+        lower, upper = fitted.estimator.limits(share, se, size, fit._z)
+        values.append([share, se, np.where(times >= cure_age, share, lower), upper])
+    names = ("risk", "se", "lower", "upper")
+    return selection.tidy(times, **dict(zip(names, np.swapaxes(values, 0, 1), strict=True)))

@@ -1,0 +1,279 @@
+"""Resampling tests between whole curves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from lifelines.statistics import StatisticalResult
+
+from mixsurv._core.arrays import Array, matrix_root, thin
+from mixsurv._core.curves import Curves, Estimator
+from mixsurv._core.resampling import generator, refit, repeat, successes
+from mixsurv._core.sample import Sample
+from mixsurv._errors import InputError, check_choice, check_number, warn
+from mixsurv._fitters.state import State, state_of
+from mixsurv._inputs.selection import Selection, as_list, select
+from mixsurv.statistics._result import Result
+
+_STATISTICS = ("sup", "integral", "signed_integral", "increments")
+
+
+def curve_test(
+    fit: Any,
+    statistic: str = "sup",
+    method: str | None = None,
+    n_resamples: int = 1000,
+    weight: Callable[[Array], Any] | None = None,
+    until: float | None = None,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    *,
+    show_progress: bool = False,
+) -> StatisticalResult:
+    """Test whether the genotypes have the same risk at every age.
+
+    Parameters
+    ----------
+    fit : a fitted mixsurv fitter
+    statistic : {"sup", "integral", "signed_integral", "increments"}
+        Of the difference D(t), carriers minus non-carriers: the largest w(t) abs(D(t)), the
+        integral of that, the integral of w(t) D(t), or the sum of w(t) dD(t) (Wang et al. 2007).
+        With more than two classes, the largest over all pairs. All are two-sided.
+    method : {"permutation", "multiplier"}, optional
+        "permutation" shuffles the probabilities and refits. It assumes unrelated rows, censored
+        alike whatever their probability. "multiplier" perturbs each family's influence by a
+        normal multiplier, and assumes neither. It is the default with families, weights,
+        covariates or ``robust=True``.
+    n_resamples : int
+        The p-value is (1 + exceedances) / (1 + resamples).
+    weight : callable, optional
+        w, from an array of ages to weights. By default 1.
+    until : float, optional
+        The last age compared. By default the test stops before the sparse, noisy tail.
+    n_jobs : int, optional
+        Parallel jobs for permutations, as in joblib. It never changes the result.
+    random_state : int or numpy.random.Generator, optional
+        The seed.
+    show_progress : bool
+        Show a progress bar for permutations.
+
+    Returns
+    -------
+    lifelines.statistics.StatisticalResult
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(random_state=0).data
+    >>> fit = ms.WLSMixtureFitter().fit(df, "age", "event", "p", cluster_col="family")
+    >>> result = ms.statistics.curve_test(fit, n_resamples=999, random_state=0)
+    >>> result.method, float(result.p_value)
+    ('multiplier', 0.001)
+    """
+    state = state_of(fit)
+    cohort = state.cohort
+    if method is None:
+        is_plain = not (state.fitted.robust or cohort.covariates or state.source)
+        method = "permutation" if is_plain and cohort.args.weights_col is None else "multiplier"
+    selection = select(cohort).take(cohort.classes.first)
+    people = state.fitted.people
+    # A covariate may go with both the probabilities and the risk, so shuffle within its levels.
+    few_profiles = len(cohort.table) * 10 <= len(people)
+    shuffle = _Shuffle(people.profile if few_profiles else people.stratum, ("prob", "group"))
+    test = _Test(statistic, method, n_resamples, weight, until, n_jobs, random_state, show_progress)
+    return test.run("curve_test", state, selection, shuffle)
+
+
+def strata_test(
+    fit: Any,
+    by: Any,
+    genotype: Any = "carrier",
+    statistic: str = "sup",
+    method: str | None = None,
+    n_resamples: int = 1000,
+    weight: Callable[[Array], Any] | None = None,
+    until: float | None = None,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    *,
+    show_progress: bool = False,
+) -> StatisticalResult:
+    """Test whether one genotype's risk is the same at each level of a covariate.
+
+    Parameters
+    ----------
+    fit : a fitted mixsurv fitter
+    by : str or list of str
+        Covariates in the fit's formula, such as sex.
+    genotype : str
+        The class whose curves are compared.
+    method : {"multiplier", "permutation"}, optional
+        By default "multiplier". "permutation" shuffles the levels, as Ma and Wang (2014) do, and
+        so assumes that they matter in no genotype. It needs `by` to be all of the covariates.
+    statistic, n_resamples, weight, until, n_jobs, random_state, show_progress
+        As in `curve_test`.
+
+    Returns
+    -------
+    lifelines.statistics.StatisticalResult
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_lee2017(random_state=0).data
+    >>> fit = ms.KinCohortFitter().fit(df, "age", "event", "p", "sex", cluster_col="family")
+    >>> bool(ms.statistics.strata_test(fit, "sex", "noncarrier", random_state=0).p_value < 0.01)
+    True
+    """
+    state = state_of(fit)
+    state.cohort.classes.index(genotype)
+    selection = select(state.cohort, by=by).of_genotype(genotype)
+    if len(selection.curves) < 2:
+        raise InputError(f"by={by!r} has one level, so there is nothing to compare.")
+    if method == "permutation" and set(as_list(by)) != set(state.cohort.covariates):
+        raise InputError("Permuting would break the other covariates' effects. Use 'multiplier'.")
+    method = method or "multiplier"
+    test = _Test(statistic, method, n_resamples, weight, until, n_jobs, random_state, show_progress)
+    return test.run(
+        "strata_test", state, selection, _Shuffle(state.fitted.groups.index, ("profile",))
+    )
+
+
+@dataclass(frozen=True)
+class _Shuffle:
+    """Exchange some fields of the sample among the people of each block."""
+
+    block: Array
+    fields: tuple[str, ...]
+
+    def __call__(self, sample: Sample, rng: np.random.Generator) -> Sample:
+        source = np.empty(len(self.block), dtype=int)
+        source[np.argsort(self.block, kind="stable")] = np.lexsort(
+            [rng.random(len(source)), self.block]
+        )
+        rows = np.flatnonzero(sample.is_first)[source][np.cumsum(sample.is_first) - 1]
+        values = {name: getattr(sample, name) for name in self.fields}
+        return replace(sample, **{k: v.take(rows, -1) for k, v in values.items() if v is not None})
+
+
+@dataclass(frozen=True)
+class _Statistic:
+    name: str
+    ages: Array  # the last is where the comparison stops
+    weight: Array
+
+    def __call__(self, risks: Array) -> Array:
+        """(..., curves, ages) -> (...): the value of the pair that differs most."""
+        first, second = np.array(list(combinations(range(risks.shape[-2]), 2))).T
+        gap = risks[..., second, :] - risks[..., first, :]
+        if self.name == "sup":
+            values = np.abs(gap * self.weight).max(axis=-1)
+        elif self.name == "increments":
+            values = np.diff(gap, axis=-1, prepend=0) @ self.weight
+        else:
+            gap = np.abs(gap) if self.name == "integral" else gap
+            values = gap[..., :-1] @ (self.weight[:-1] * np.diff(self.ages))
+        return np.take_along_axis(values, np.abs(values).argmax(axis=-1)[..., None], -1)[..., 0]
+
+
+@dataclass(frozen=True)
+class _Permutation:
+    estimator: Estimator
+    sample: Sample
+    shuffle: _Shuffle
+    curves: Curves
+    statistic: _Statistic
+
+    def __call__(self, rng: np.random.Generator) -> float | None:
+        solution = refit(self.estimator, self.shuffle(self.sample, rng), self.sample.cause.max())
+        if solution is None:
+            return None
+        risks = self.estimator.risk(solution, self.curves, self.statistic.ages, False, True)
+        return float(self.statistic(risks))
+
+
+@dataclass(frozen=True)
+class _Test:
+    statistic: str
+    method: str
+    n_resamples: int
+    weight: Callable[[Array], Any] | None
+    until: float | None
+    n_jobs: int | None
+    random_state: Any
+    show_progress: bool
+
+    def run(
+        self, name: str, state: State, selection: Selection, shuffle: _Shuffle
+    ) -> StatisticalResult:
+        check_choice("statistic", self.statistic, _STATISTICS)
+        check_choice("method", self.method, ("permutation", "multiplier"))
+        check_number("n_resamples", self.n_resamples, least=1, whole=True)
+        fitted, curves = state.fitted, selection.curves
+        statistic = self._statistic(state, selection)
+        observed = float(statistic(fitted.risk(curves, statistic.ages, raw=True)))
+        if self.method == "multiplier":
+            # A sum of influences times normal multipliers is normal with just this covariance.
+            root = matrix_root(fitted.covariance(curves, statistic.ages))
+            draws = (
+                generator(self.random_state).standard_normal((self.n_resamples, len(root))) @ root
+            )
+            null = statistic(draws.reshape(self.n_resamples, len(curves), -1))
+        else:
+            _check_exchangeable(state, shuffle)
+            task = _Permutation(fitted.estimator, fitted.sample, shuffle, curves, statistic)
+            title = "Permutations" if self.show_progress else None
+            results = repeat(task, self.n_resamples, self.random_state, self.n_jobs, title)
+            kept, failures = successes(results, "permutation", "Use method='multiplier'.")
+            null = np.array(kept)
+            if failures:
+                warn(failures)
+        exceedances = np.sum(np.abs(null) >= abs(observed) * (1 - 1e-12))
+        return Result(
+            (1 + exceedances) / (1 + len(null)),
+            observed,
+            test_name=name,
+            statistic=self.statistic,
+            method=self.method,
+            n_resamples=len(null),
+            until=float(statistic.ages[-1]),
+        )
+
+    def _statistic(self, state: State, selection: Selection) -> _Statistic:
+        fitted, until = state.fitted, self.until
+        if until is None:
+            until = min(state.well_followed[1], fitted.until(selection.curves).min())
+        check_number("until", until, least=state.onset_quantiles([0])[0])
+        state.warn_if_unidentified(selection, until)
+        onsets = fitted.people.age[(fitted.people.cause == 1) & (fitted.people.age < until)]
+        most = fitted.affordable_ages(len(selection.curves), 100)
+        ages = thin(np.union1d(onsets, until), most if self.method == "multiplier" else 5000)
+        if self.weight is None:
+            return _Statistic(self.statistic, ages, np.ones(len(ages)))
+        weight = np.asarray(
+            self.weight(ages.copy()) if callable(self.weight) else np.nan, dtype=float
+        )
+        if (
+            weight.shape not in ((), ages.shape)
+            or not (weight >= 0).all()
+            or not 0 < weight.sum() < np.inf
+        ):
+            raise InputError("weight must be a function that gives each age a weight of 0 or more.")
+        return _Statistic(self.statistic, ages, np.broadcast_to(weight, ages.shape))
+
+
+def _check_exchangeable(state: State, shuffle: _Shuffle) -> None:
+    people = state.fitted.people
+    if (
+        state.source
+        or np.ptp(people.weight)
+        or (state.cohort.changing and "profile" in shuffle.fields)
+    ):
+        raise InputError(
+            "Rows cannot be permuted with unequal weights, calibration or covariates that change "
+            "with age. Use method='multiplier'."
+        )
+    if people.family.max() + 1 < len(people):
+        warn("Permuting takes relatives as unrelated, so p may be too small. Use 'multiplier'.")

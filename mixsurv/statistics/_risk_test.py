@@ -1,0 +1,141 @@
+"""Wald tests of risks at chosen ages (Ma and Wang 2014, section 3.1)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from lifelines import KaplanMeierFitter
+from lifelines.statistics import StatisticalResult
+from scipy.special import ndtr
+
+from mixsurv._core.arrays import Array, divide, step_values
+from mixsurv._errors import InputError, check_choice, warn
+from mixsurv._fitters.state import State, state_of
+from mixsurv._inputs.classes import Classes
+from mixsurv._inputs.selection import read_times, select
+from mixsurv.statistics._result import Result, wald
+
+
+def risk_difference_test(
+    fit: Any,
+    times: Any,
+    contrast: Any = None,
+    value: Any = 0.0,
+    *,
+    alternative: str = "two-sided",
+    other: Any = None,
+) -> StatisticalResult:
+    """Test a contrast of the genotypes' risks, at one age or jointly at several.
+
+    It uses the fit's own variance method, and the curves before they are made monotone.
+
+    Parameters
+    ----------
+    fit : a fitted mixsurv fitter
+    times : float or list of float
+        The ages.
+    contrast : list, dict or str, optional
+        A weight for each of ``fit.classes_``, weights by name, or one class's name. By default
+        carriers minus non-carriers; with more classes, each minus the first, jointly.
+    value : float or list of float
+        The contrast under the null hypothesis, at all ages or at each.
+    alternative : {"two-sided", "greater", "less"}
+        One-sided tests take a single age.
+    other : a fitted mixsurv fitter or lifelines.KaplanMeierFitter, optional
+        From other people. The same contrast of its classes, or its one curve, is subtracted.
+
+    Returns
+    -------
+    lifelines.statistics.StatisticalResult
+        Chi-squared with one degree of freedom per age, or normal if one-sided. It also has the
+        contrast's ``estimate`` and ``se``.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(random_state=0).data
+    >>> fit = ms.WLSMixtureFitter().fit(df, "age", "event", "p", cluster_col="family")
+    >>> bool(ms.statistics.risk_difference_test(fit, [50, 70]).p_value < 0.001)
+    True
+    """
+    check_choice("alternative", alternative, ("two-sided", "greater", "less"))
+    ages = read_times(times)
+    if other is not None and contrast is None:
+        raise InputError("With other, say which curve to compare, as in contrast='noncarrier'.")
+    if other is fit:
+        raise InputError("other must come from other people. Compare classes through contrast.")
+    estimate, covariance = _contrast(state_of(fit), contrast, ages)
+    if other is not None:
+        theirs, their_covariance = (
+            _kaplan_meier(other, ages)
+            if isinstance(other, KaplanMeierFitter)
+            else _contrast(state_of(other), contrast, ages)
+        )
+        estimate, covariance = estimate - theirs, covariance + their_covariance
+    null = np.ravel(np.asarray(value, dtype=float))
+    if len(null) not in (1, len(ages)) or not np.isfinite(null).all():
+        raise InputError(f"value must be one number, or one for each of the {len(ages)} ages.")
+    excess, se = estimate - np.resize(null, len(estimate)), np.sqrt(np.diag(covariance).clip(0))
+    if (se < 1e-12).any():
+        raise InputError(
+            f"The contrast has no variance at age {np.resize(ages, len(se))[se < 1e-12][0]:g}, as "
+            "happens before the first onset. Choose a later age."
+        )
+    statistic, df, p_value = wald(excess, covariance)
+    details: dict[str, Any] = {"null_distribution": "chi squared", "degrees_of_freedom": df}
+    if alternative != "two-sided":
+        if len(estimate) > 1:
+            raise InputError("A one-sided test takes one age and one contrast.")
+        statistic, details = float(excess[0] / se[0]), {"null_distribution": "normal"}
+        p_value = float(ndtr(statistic if alternative == "less" else -statistic))
+    return Result(
+        p_value,
+        statistic,
+        test_name="risk_difference_test",
+        times=ages.tolist(),
+        alternative=alternative,
+        estimate=estimate.squeeze().tolist(),
+        se=se.squeeze().tolist(),
+        **details,
+    )
+
+
+def _weights(classes: Classes, contrast: Any) -> Array:
+    """(contrasts, classes)."""
+    unit = np.eye(len(classes.names))
+    if contrast is None:
+        return unit[classes.first[1:]] - unit[0]
+    if isinstance(contrast, str):
+        contrast = {contrast: 1}
+    if isinstance(contrast, Mapping):
+        contrast = sum(unit[classes.index(name)] * weight for name, weight in contrast.items())
+    weights = np.atleast_2d(np.asarray(contrast, dtype=float))
+    if weights.shape[1:] != (len(unit),) or not np.isfinite(weights).all() or not weights.any():
+        raise InputError(f"contrast needs a weight for each of {classes.names}; got {contrast!r}.")
+    return weights
+
+
+def _contrast(state: State, contrast: Any, ages: Array) -> tuple[Array, Array]:
+    selection = select(state.cohort)
+    state.warn_if_unidentified(selection, ages.max())
+    matrix = np.kron(_weights(state.cohort.classes, contrast), np.eye(len(ages)))
+    risk = state.fitted.risk(selection.curves, ages, raw=True).ravel()
+    return matrix @ risk, matrix @ state.fitted.covariance(selection.curves, ages) @ matrix.T
+
+
+def _kaplan_meier(curve: KaplanMeierFitter, ages: Array) -> tuple[Array, Array]:
+    """Risks with Greenwood's covariance, which takes the curve's rows as unrelated."""
+    if not hasattr(curve, "event_table"):
+        raise InputError("other must be a KaplanMeierFitter that has been fitted.")
+    table = curve.event_table
+    if ages.max() > table.index[-1]:
+        warn(f"The Kaplan-Meier curve ends at age {table.index[-1]:g}, and holds its last value.")
+    at_risk, events = table["at_risk"].to_numpy(float), table["observed"].to_numpy(float)
+    sums = np.cumsum(divide(events, at_risk * (at_risk - events)))
+    if not np.allclose(np.cumprod(1 - divide(events, at_risk))[-1], curve.predict(table.index[-1])):
+        raise InputError(
+            "other is not the Kaplan-Meier curve of its own rows. Pass the fit itself."
+        )
+    greenwood = step_values(table.index.to_numpy(), sums, np.minimum.outer(ages, ages))
+    survival = curve.survival_function_at_times(ages).to_numpy()
+    return 1 - survival, np.outer(survival, survival) * greenwood

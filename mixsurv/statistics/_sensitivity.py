@@ -1,0 +1,105 @@
+"""How much the risks depend on the assumed allele frequency."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from sklearn.base import clone
+
+from mixsurv._errors import InputError, check_number
+from mixsurv._fitters.state import state_of
+from mixsurv._reporting import plots
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The result of `allele_frequency_sensitivity`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        ``allele_frequency``, then the columns of ``risk_table``.
+    """
+
+    __module__ = "mixsurv.statistics"
+
+    table: pd.DataFrame
+
+    def plot(self, ax: Axes | None = None, ci_show: bool = True, **style: Any) -> Axes:
+        """Draw each genotype's risk by each age against the allele frequency."""
+        lines = []
+        for (genotype, age), rows in self.table.groupby(["genotype", "time"], sort=False):
+            x, y, *band = rows[["allele_frequency", "risk", "lower", "upper"]].to_numpy().T
+            name = f"{genotype}, by {age:g}"
+            lines.append(plots.Line(name, x, y, np.array(band) if ci_show else None, False))
+        style = {"marker": "o", "markersize": 4} | style
+        return plots.draw_lines(
+            ax, lines, "Assumed allele frequency", "Cumulative risk", None, style
+        )
+
+    def _repr_html_(self) -> str:
+        return str(self.table.to_html())
+
+
+def allele_frequency_sensitivity(
+    fit: Any,
+    df: pd.DataFrame,
+    probabilities: Callable[[float], Any],
+    frequencies: Any,
+    times: Any = None,
+) -> Sensitivity:
+    """Fit again under each of several allele frequencies.
+
+    Parameters
+    ----------
+    fit : a fitted mixsurv fitter
+        Its settings and columns are used again. It is not changed.
+    df : DataFrame
+        The rows that it was fitted to.
+    probabilities : callable
+        From an allele frequency to the new values of ``prob_col``, in the order of the rows.
+    frequencies : list of float
+    times : float or list of float, optional
+        By default, round ages.
+
+    Returns
+    -------
+    Sensitivity
+        With a ``table`` and a ``plot`` method.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_families(tested_share=0, random_state=0).data
+    >>> fit = ms.WLSMixtureFitter().fit(df, "age", "event", "p")
+    >>> def probabilities(f):
+    ...     return ms.carrier_probability(df["relationship"], df["proband_carrier"], f)
+    >>> result = ms.statistics.allele_frequency_sensitivity(fit, df, probabilities, [0.01, 0.1], 70)
+    >>> result.table.shape
+    (4, 7)
+    """
+    state = state_of(fit)
+    if state.source:
+        raise InputError("Run the sensitivity analysis on the fit before it is calibrated.")
+    if not callable(probabilities) or not np.size(frequencies):
+        raise InputError("Give a function of the allele frequency, and some frequencies to try.")
+    columns, ages, tables = state.cohort.classes.columns, state.ages(times), []
+    for frequency in np.unique(frequencies).tolist():
+        check_number("Each of frequencies", frequency, least=0, below=1)
+        values = pd.DataFrame(probabilities(frequency))
+        if set(columns) <= set(values.columns):
+            values = values[columns]
+        if values.shape != (len(df), len(columns)):
+            raise InputError(
+                f"probabilities must return {len(df):,} rows for the columns {columns}; it gave "
+                f"the shape {values.shape}."
+            )
+        changed = df.copy()
+        changed[columns] = values.to_numpy()
+        refit = clone(fit).fit(changed, **vars(state.cohort.args), robust=state.fitted.robust)
+        tables.append(refit.risk_table(ages))
+        tables[-1].insert(0, "allele_frequency", frequency)
+    return Sensitivity(pd.concat(tables, ignore_index=True))

@@ -1,0 +1,131 @@
+"""The size and power of a prevention trial in carriers (Lee et al. 2017, section 4)."""
+
+import math
+from typing import Any
+
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from mixsurv._errors import InputError, check_number, warn
+from mixsurv._fitters.state import state_of
+from mixsurv._inputs.selection import read_times
+
+__all__ = ["plan", "power", "sample_size"]
+
+
+def _design(p_control: float, p_treated: float, alpha: float) -> tuple[float, float, float]:
+    """For one person per arm: the difference, the critical difference, and its true error."""
+    for name, value in (("p_control", p_control), ("p_treated", p_treated)):
+        check_number(name, value, least=0, most=1)
+    check_number("alpha", alpha, above=0, below=1)
+    pooled = (p_control + p_treated) / 2
+    critical = ndtri(1 - alpha / 2) * math.sqrt(2 * pooled * (1 - pooled))
+    error = math.sqrt(p_control * (1 - p_control) + p_treated * (1 - p_treated))
+    if not error:
+        raise InputError("p_control and p_treated are both 0 or 1, so nothing is left to chance.")
+    return abs(p_control - p_treated), critical, error
+
+
+def sample_size(p_control: float, p_treated: float, power: float = 0.8, alpha: float = 0.05) -> int:
+    """People per arm for a two-sided comparison of two risks.
+
+    The variance is pooled under the null hypothesis and unpooled under the alternative. There is
+    no continuity correction, and no allowance for drop-out.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> ms.trial.sample_size(0.060, 0.025)
+    521
+    """
+    difference, critical, error = _design(p_control, p_treated, alpha)
+    check_number("power", power, above=alpha, below=1)
+    if not difference:
+        raise InputError(
+            f"p_control and p_treated are both {p_control}: no size can tell them apart."
+        )
+    return math.ceil(((critical + ndtri(power) * error) / difference) ** 2)
+
+
+def power(p_control: float, p_treated: float, n: int, alpha: float = 0.05) -> float:
+    """The power of the test in `sample_size`, with `n` people per arm.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> round(ms.trial.power(0.060, 0.025, 521), 2)
+    0.8
+    """
+    difference, critical, error = _design(p_control, p_treated, alpha)
+    check_number("n", n, least=1)
+    shift = difference * math.sqrt(n)
+    return float(ndtr((shift - critical) / error) + ndtr((-shift - critical) / error))
+
+
+def plan(
+    fit: Any,
+    ages: Any,
+    horizon: float = 5,
+    effect: float = 1.0,
+    *,
+    power: float = 0.8,
+    alpha: float = 0.05,
+    genotype: Any = None,
+    population: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Plan a trial that recruits unaffected carriers at each of `ages` (Lee et al. 2017, Table 5).
+
+    Parameters
+    ----------
+    fit : a fitted mixsurv fitter
+    ages : float or list of float
+        Ages at recruitment.
+    horizon : float
+        Years of follow-up.
+    effect : float
+        The share of carriers' excess risk that treatment removes. With 1 they have the risk of
+        the first class (non-carriers).
+    power, alpha : float
+        Of the trial's test.
+    genotype : str, optional
+        The class to recruit. Needed only where there are more than two.
+    population : DataFrame, optional
+        Rows of covariates to average over, in place of the sample's.
+
+    Returns
+    -------
+    DataFrame
+        ``age``, ``p_control``, ``p_treated``, their ``difference`` with ``lower`` and ``upper``
+        limits at the fit's level, and ``n_per_arm``. That is missing, with a warning, where
+        carriers have no excess risk.
+
+    Examples
+    --------
+    >>> import mixsurv as ms
+    >>> df = ms.datasets.simulate_lee2017(random_state=0).data
+    >>> fit = ms.SieveMixtureCoxFitter().fit(df, "age", "event", "p", "carrier * sex")
+    >>> ms.trial.plan(fit, [60, 70], effect=0.5).columns.tolist()
+    ['age', 'p_control', 'p_treated', 'difference', 'lower', 'upper', 'n_per_arm']
+    """
+    classes = state_of(fit).cohort.classes
+    check_number("horizon", horizon, above=0)
+    check_number("effect", effect, above=0, most=1)
+    if genotype is None and len(classes.first) > 2:
+        raise InputError(f"Say which of {classes.names[1:]} to recruit, with genotype=.")
+    k = classes.first[1] if genotype is None else classes.index(genotype)
+    if not classes.merged[k]:
+        raise InputError(f"{genotype!r} is the reference class, which has no excess risk.")
+    rows = []
+    for age in read_times(ages, "ages"):
+        window = {"conditional_after": age, "population": population}
+        risks = fit.predict_cumulative_risk(times=horizon, **window).iloc[0].clip(0, 1)
+        gaps = fit.risk_difference_table(horizon, **window)
+        gap = gaps[gaps["genotype"] == classes.names[k]].iloc[0]
+        control, difference = risks.iloc[k], effect * (risks.iloc[k] - risks.iloc[0])
+        size = sample_size(control, control - difference, power, alpha) if difference > 0 else None
+        if size is None:
+            warn(f"No trial size: {classes.names[k]!r} has no excess risk from age {age:g}.")
+        limits = effect * gap["lower"], effect * gap["upper"]
+        rows.append((age, control, control - difference, difference, *limits, size))
+    columns = ["age", "p_control", "p_treated", "difference", "lower", "upper", "n_per_arm"]
+    return pd.DataFrame(rows, columns=columns).astype({"n_per_arm": "Int64"})
