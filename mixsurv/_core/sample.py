@@ -79,7 +79,8 @@ class Sample:
     def take(self, rows: Array) -> "Sample":
         values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
         taken = {k: v.take(rows, axis=-1) for k, v in values.items() if isinstance(v, np.ndarray)}
-        return Sample(**(values | taken))
+        values.update(taken)
+        return Sample(**values)
 
     def reweighted(self, family_weight: Array) -> "Sample":
         """Multiply each family's weight, leaving out those that get none."""

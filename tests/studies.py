@@ -1,0 +1,67 @@
+"""Simulated studies for features that the packaged simulators do not cover."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mixsurv as ms
+
+OUTCOME = ("age", "event", "p")
+ORACLES = Path(__file__).parent / "oracles"
+R = json.loads((ORACLES / "coxph.json").read_text())
+
+MAIN_FITTERS = [ms.KinCohortFitter, ms.WLSMixtureFitter, ms.SieveMixtureCoxFitter]
+FITTERS = [*MAIN_FITTERS, ms.ParametricMixtureFitter, ms.IsotonicMixtureFitter]
+REGRESSIONS = [ms.SieveMixtureCoxFitter, ms.ParametricMixtureFitter]
+
+
+def r_rows(name="coxph_rows.csv"):
+    """The rows that R was given, with known genotypes as probabilities."""
+    return pd.read_csv(ORACLES / name).rename(columns={"carrier": "p"})
+
+
+def weibull_risk(times, shape, scale):
+    return 1 - np.exp(-((np.asarray(times, dtype=float) / scale) ** shape))
+
+
+def mixed(n, seed, *, probabilities=(0.05, 0.5, 0.9), death=None, entry=False, rounded=False):
+    """Onset Weibull(4, 70) in carriers and (4, 100) in the rest, with a sex and x of no effect.
+
+    `death` gives the Weibull(4) scales of a competing cause in non-carriers and carriers.
+    """
+    rng = np.random.default_rng(seed)
+    p = rng.choice(probabilities, n)
+    carrier = rng.random(n) < p
+    onset = np.where(carrier, 70, 100) * rng.weibull(4, n)
+    dies = np.inf if death is None else np.where(carrier, *death[::-1]) * rng.weibull(4, n)
+    seen = rng.uniform(40, 110, n)
+    age = np.minimum(np.minimum(onset, dies), seen)
+    df = pd.DataFrame(
+        {
+            "family": rng.integers(n // 4, size=n),
+            "age": age,
+            "event": np.select([age == onset, age == dies], [1, 2], 0),
+            "censor_age": seen,
+            "p": p,
+            "true_carrier": carrier.astype(int),
+            "sex": rng.choice(["female", "male"], n),
+            "x": rng.normal(size=n).round(2),
+            "w": rng.integers(1, 4, n),
+            "entry": np.floor(rng.uniform(-10, 65, n).clip(0)) * entry,
+        }
+    )
+    df = df[df["age"] > df["entry"]].reset_index(drop=True)
+    if rounded:
+        df[["age", "censor_age"]] = np.ceil(df[["age", "censor_age"]])
+    return df
+
+
+def split_follow_up(df, cut):
+    """Start-stop rows, cut in two at each person's `cut` if they are followed across it."""
+    df = df.assign(id=np.arange(len(df)), cut=cut)
+    across = (df["entry"] < df["cut"]) & (df["cut"] < df["age"])
+    before = df[across].assign(age=df["cut"], event=0)
+    after = df.assign(entry=df["entry"].mask(across, df["cut"]))
+    return pd.concat([after, before], ignore_index=True)
