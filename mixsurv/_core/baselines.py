@@ -44,11 +44,27 @@ class StepBaseline:
     def __init__(self, marks: Marks, bases: tuple[Basis, ...], efron: bool) -> None:
         self.risk_sets = sets = RiskSets(marks, efron)
         self.features = by_cause(bases, sets.age, sets.block // (marks.n_blocks // len(bases)))
-        self.event_features = sets.at_events(self.features)
+        self._marks = marks
+        self.event_features = self.at_marks(self.features)
+
+    def at_marks(self, values: Array) -> Array:
+        """(..., E) -> (..., marks): each event's value, and 0 for other marks."""
+        out = np.zeros((*values.shape[:-1], len(self._marks.age)))
+        out[..., self._marks.events] = self.risk_sets.at_events(values)
+        return out
 
     def evaluate(self, log_jumps: Array, coefs: Array) -> Hazards:
         jumps = np.exp(log_jumps + coefs @ self.features)
         return Hazards(coefs, jumps, self.risk_sets.exposure(jumps))
+
+    def push(self, hazards: Hazards, log_jumps: Array, coefs: Array) -> Array:
+        """(T, K, marks) change in the cumulative hazards, for (T, E) and (T, K, Q) changes."""
+        return self.risk_sets.exposure(hazards.jumps * (log_jumps[:, None] + coefs @ self.features))
+
+    def pull(self, hazards: Hazards, weights: Array) -> tuple[Array, Array]:
+        """The transpose of `push`: (K, E) and (K, Q) gradients of a (K, marks) weighted sum."""
+        on_jumps = hazards.jumps * self.risk_sets.at_risk(weights)
+        return on_jumps, on_jumps @ self.features.T
 
     def gradient(self, hazards: Hazards, k: int) -> Array:
         """(Q, marks) derivatives of class k's cumulative hazards."""
@@ -68,7 +84,7 @@ class SmoothBaseline:
             (basis, part, marks.age[marks.cause == c])
             for c, (basis, part) in enumerate(zip(bases, cause_slices(bases), strict=True))
         ]
-        self.event_features = by_cause(bases, marks.age[marks.events], marks.cause[marks.events])
+        self.event_features = by_cause(bases, marks.age, marks.cause) * marks.is_event
 
     def evaluate(self, log_jumps: Array, coefs: Array) -> Hazards:
         cumulative = [
@@ -76,6 +92,13 @@ class SmoothBaseline:
             for row in coefs
         ]
         return Hazards(coefs, np.empty((len(coefs), 0)), np.array(cumulative))
+
+    def push(self, hazards: Hazards, log_jumps: Array, coefs: Array) -> Array:
+        return np.stack([coefs[:, k] @ self.gradient(hazards, k) for k in range(coefs.shape[1])], 1)
+
+    def pull(self, hazards: Hazards, weights: Array) -> tuple[Array, Array]:
+        on_coefs = [self.gradient(hazards, k) @ weight for k, weight in enumerate(weights)]
+        return hazards.jumps, np.array(on_coefs)
 
     def gradient(self, hazards: Hazards, k: int) -> Array:
         coefs = hazards.coefs[k]

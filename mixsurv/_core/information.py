@@ -29,24 +29,23 @@ class Information:
         corner: Array,
         free: Array,
     ) -> None:
-        self._diagonal, self._missing, self._free = diagonal, missing, free
+        self._diagonal, self._missing, self.free = diagonal, missing, free
         damping = _DAMPING * max(1.0, np.abs(corner).max(initial=0))
         self._border = border if free.all() else border * free[:, None]
         self._corner = corner * np.outer(free, free) + np.diag(np.where(free, damping, 1.0))
-        self._scaled_border = self._border / diagonal
-        values, vectors = np.linalg.eigh(self._corner - self._scaled_border @ self._border.T)
+        values, vectors = np.linalg.eigh(self._corner - (self._border / diagonal) @ self._border.T)
         self.is_concave = bool(values.min(initial=0) > -1e-4 - 1e3 * damping)
         # Turning negative curvature round gives a direction that still climbs.
         inverse = (vectors / np.maximum(np.abs(values), damping)) @ vectors.T
         self.rough_covariance = inverse * np.outer(free, free)
 
     def precondition(self, vectors: Array) -> Array:
-        jumps, coefs = np.split(vectors, [len(self._diagonal)], axis=1)
-        coefs = (coefs - jumps @ self._scaled_border.T) @ self.rough_covariance
-        return np.concatenate([jumps / self._diagonal - coefs @ self._scaled_border, coefs], 1)
+        jumps, coefs = vectors[:, : len(self._diagonal)], vectors[:, len(self._diagonal) :]
+        coefs = (coefs - (jumps / self._diagonal) @ self._border.T) @ self.rough_covariance
+        return np.concatenate([(jumps - coefs @ self._border) / self._diagonal, coefs], axis=1)
 
     def multiply(self, vectors: Array) -> Array:
-        jumps, coefs = np.split(vectors, [len(self._diagonal)], axis=1)
+        jumps, coefs = vectors[:, : len(self._diagonal)], vectors[:, len(self._diagonal) :]
         top = jumps * self._diagonal - self._missing(jumps) + coefs @ self._border
         return np.concatenate([top, jumps @ self._border.T + coefs @ self._corner], axis=1)
 

@@ -26,8 +26,10 @@ class Marks:
     block: Array
     n_blocks: int
     events: Array  # positions of the marks that end in an event
+    is_event: Array
     sign: Array
     weight: Array
+    copies: Array  # how many identical rows each stands for
     profile: Array
     unit: Array | None  # None where each mark is a unit
     unit_person: Array
@@ -63,14 +65,17 @@ def make_marks(sample: Sample, n_causes: int) -> Marks:
     of_cause = np.repeat(np.arange(n_causes), len(age))
     row, unit = row[source], unit[source]
     is_simple = len(source) == len(unit_person)
+    is_event = cause[source] == of_cause + 1
     return Marks(
         age=age[source],
         cause=of_cause,
         block=of_cause * sample.n_strata + sample.stratum[row],
         n_blocks=n_causes * sample.n_strata,
-        events=np.flatnonzero(cause[source] == of_cause + 1),
+        events=np.flatnonzero(is_event),
+        is_event=is_event.astype(float),
         sign=sign[source],
         weight=sample.weight[row] * unit_sign[unit],
+        copies=np.ones(len(row), dtype=int) if sample.copies is None else sample.copies[row],
         profile=sample.profile[row],
         unit=None if is_simple else unit,
         unit_person=unit_person[unit] if is_simple else unit_person,

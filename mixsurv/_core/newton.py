@@ -1,6 +1,7 @@
 """Newton's method with a line search, for the penalised likelihood."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mixsurv._core.likelihood import Likelihood, Point
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 4.0  # on the log hazard scale
+_NEARBY = 0.25
 _SMALL_GAIN = 1e-7
 
 
@@ -20,7 +22,7 @@ class Penalty:
     root: Array
     lasso: Array
 
-    @property
+    @cached_property
     def matrix(self) -> Array:
         return self.root.T @ self.root
 
@@ -41,20 +43,31 @@ def maximise(model: Likelihood, start: Array, penalty: Penalty, hold: bool = Fal
     with np.errstate(all="ignore"):
         point = Point(model, start)
         rough = np.zeros((len(point.coefs),) * 2)
+        information, built_at, last_gain = None, start, np.inf
         for n_steps in range(1, _MOST_STEPS + 1):
             gradient, orthant, free = _slope(point, penalty, hold)
             if not np.isfinite(gradient).all():
                 return Maximum(point, n_steps, "the hazards overflowed", rough)
-            step, gain, information = _newton_step(point, gradient, penalty, free)
-            rough, is_concave = information.rough_covariance, information.is_concave
-            del information  # as large as the data, and about to be rebuilt
+            # The information is most of a step's cost, and near the top it hardly changes.
+            is_fresh = information is None or not (
+                information.is_concave
+                and np.array_equal(free, information.free)
+                and np.abs(point.params - built_at).max() < _NEARBY
+                and _gain(information, gradient) < last_gain / 100
+            )
+            if information is None or is_fresh:
+                del information
+                information, built_at = point.information(penalty.matrix, free), point.params
+            step, rough = _newton_step(information, gradient), information.rough_covariance
+            last_gain = float(gradient @ step)
             better = _line_search(point, step, gradient, orthant, penalty)
             point = better or point
-            if gain < _SMALL_GAIN or (better is None and gain < 1e3 * _SMALL_GAIN):
-                return Maximum(
-                    point, n_steps, "" if is_concave else "it stopped at a saddle", rough
-                )
-            if better is None:
+            if last_gain < (_SMALL_GAIN if is_fresh else _SMALL_GAIN / 100) * (
+                1 if better else 1e3
+            ):
+                failure = "" if information.is_concave else "it stopped at a saddle"
+                return Maximum(point, n_steps, failure, rough)
+            if better is None and is_fresh:
                 return Maximum(point, n_steps, "no step raised the likelihood", rough)
     return Maximum(point, n_steps, f"the likelihood still rose after {n_steps} steps", rough)
 
@@ -73,17 +86,15 @@ def _slope(point: Point, penalty: Penalty, hold: bool) -> tuple[Array, Array, Ar
     return gradient, orthant, free
 
 
-def _newton_step(
-    point: Point, gradient: Array, penalty: Penalty, free: Array
-) -> tuple[Array, float, Information]:
-    information = point.information(penalty.matrix, free)
-    step = information.precondition(gradient[None])[0]
-    gain = gradient @ step
-    if information.is_concave:
-        # Far from the top, a rough solve does as well as an exact one.
-        tolerance = float(np.clip(np.sqrt(abs(gain)) / 10, 1e-4, 0.1))
-        step = information.solve(gradient[None], tolerance)[0]
-    return step, float(gradient @ step), information
+def _gain(information: Information, gradient: Array) -> float:
+    """Roughly twice what a full step would add to the log-likelihood."""
+    return float(gradient @ information.precondition(gradient[None])[0])
+
+
+def _newton_step(information: Information, gradient: Array) -> Array:
+    if not information.is_concave:
+        return information.precondition(gradient[None])[0]
+    return information.solve(gradient[None], tolerance=0.01)[0]
 
 
 def _line_search(

@@ -1,5 +1,7 @@
 """Each class's likelihood of some rows' own ages and statuses, under a fitted model."""
 
+from typing import Any
+
 import numpy as np
 
 from mixsurv._core.arrays import Array, prefix_sums, step_values, sum_by, weighted_quantiles
@@ -8,6 +10,7 @@ from mixsurv._core.nonparametric import NonparametricSolution
 from mixsurv._core.regression import Regression, RegressionSolution
 from mixsurv._core.sample import Sample
 
+_SIDES: tuple[Any, Any] = ("left", "right")
 _BANDS = 8
 # A step curve can give an outcome no chance at all, which one row should not be able to claim.
 _LEAST_CHANCE = 1e-4
@@ -32,21 +35,12 @@ def regression_likelihoods(model: Regression, solution: RegressionSolution, rows
                 hazard -= predictor.hazards.cumulative(c, s, k, start[at])
                 if model.ties == "efron":
                     block = predictor.hazards.block(c, s)
-                    spared = _spared(
-                        solution.jump_ages[block], solution.jumps[k, block], rows.age[at]
-                    )
-                    hazard -= spared * is_event[at]
+                    spared = prefix_sums(solution.jumps[k, block] * solution.spared[block])
+                    ages = solution.jump_ages[block]
+                    before, upto = (np.searchsorted(ages, rows.age[at], side) for side in _SIDES)
+                    hazard -= (spared[upto] - spared[before]) * is_event[at]
                 out[k, at] -= np.exp(linear[k, at]) * hazard
     return out if rows.person is None else sum_by(rows.person, out, rows.person[-1] + 1)
-
-
-def _spared(ages: Array, jumps: Array, times: Array) -> Array:
-    """How much of the jumps at its own age an event escapes under Efron's rule."""
-    first, stop = np.searchsorted(ages, ages), np.searchsorted(ages, ages, side="right")
-    running = prefix_sums(jumps * (np.arange(len(ages)) - first) / (stop - first))
-    return (
-        running[np.searchsorted(ages, times, side="right")] - running[np.searchsorted(ages, times)]
-    )
 
 
 def age_bands(people: Sample) -> Array:

@@ -29,6 +29,7 @@ class RegressionSolution:
     log_jumps: Array  # (E,)
     jumps: Array  # (K, E): each class's own
     jump_ages: Array
+    spared: Array  # the share of each jump that the events at its age escape
     offsets: Array  # where each block of jumps starts
     mass: Array
     until: Array
@@ -113,6 +114,7 @@ class Regression:
         return rows
 
     def likelihood(self, sample: Sample) -> Likelihood:
+        sample = sample.collapsed[0]
         marks = make_marks(sample, len(self.bases))
         x = self.coding.standardise(sample.profiles.x).take(marks.profile, axis=-1)
         if len(self.bases) > 1:
@@ -128,7 +130,7 @@ class Regression:
         self, sample: Sample, start: RegressionSolution | None = None, hold: bool = False
     ) -> "RegressionFit":
         """With `hold`, keep the coefficients of `start` and estimate only the jumps."""
-        model, people = self.likelihood(sample), sample.people
+        model, people = self.likelihood(sample), sample.collapsed[0].people
         prior = people.prob.take(model.marks.unit_person, axis=1)
         # From out on a flat likelihood, the search could not find its way back.
         if start is not None and (hold or not start.is_unbounded(np.eye(self.n_coefs)).any()):
@@ -149,6 +151,7 @@ class Regression:
             log_jumps=point.params[: model.n_jumps],
             jumps=point.hazards.jumps,
             jump_ages=sets.age if sets else np.empty(0),
+            spared=sets.spared if sets else np.empty(0),
             offsets=sets.offsets if sets else np.empty(0, dtype=int),
             mass=people.mass(model.mixture.own(point.posterior)),
             until=until,
@@ -219,8 +222,8 @@ class RegressionFit:
     def _solve(self, gradients: Array) -> Array:
         gradients[:, self.point.model.n_jumps :] *= self.free
         # The error of a variance is about the square of this; an influence's is about equal to it.
-        tolerance = 1e-7 if len(self.sample) < 20_000 else 1e-4
-        parts = batches(len(gradients), len(self.sample), 50_000)
+        tolerance = 1e-7 if len(self.sample) < 1000 else 1e-5
+        parts = batches(len(gradients), len(self._profile), 50_000)
         return np.vstack([self._information.solve(gradients[part], tolerance) for part in parts])
 
     def _covariance(self, gradients: Array, direct: Array | None, variance: Variance) -> Array:
@@ -228,11 +231,12 @@ class RegressionFit:
         directions = self._solve(gradients)
         if variance.family is None and direct is None:
             return _symmetric(gradients @ directions.T)
-        parts = batches(len(directions), len(self.sample), 50_000)
+        parts = batches(len(directions), len(self._profile), 50_000)
         influence = np.vstack([self.point.influence(directions[part]) for part in parts])
-        total = variance.outer(influence if direct is None else influence + direct)
+        index = self.sample.collapsed[1]
+        total = variance.outer(influence if direct is None else influence + direct, index)
         if variance.family is None:
-            return total - variance.outer(influence) + _symmetric(gradients @ directions.T)
+            return total - variance.outer(influence, index) + _symmetric(gradients @ directions.T)
         return total
 
     def coef_covariance(self, rows: Array, variance: Variance) -> Array:
@@ -248,7 +252,7 @@ class RegressionFit:
         gradients = np.empty((len(targets), len(self.point.params)))
         direct = None
         if any(target.curve.is_sample_average for target in targets):
-            direct = np.zeros((len(targets), len(variance.weight)))
+            direct = np.zeros((len(targets), len(self._profile)))
         for t, target in enumerate(targets):
             slopes = predictor.gradient(target, target.curve.shares(mass))
             varying = estimator.loadings.T @ slopes.class_coefs
@@ -262,7 +266,7 @@ class RegressionFit:
 
     @cached_property
     def _profile(self) -> Array:
-        return self.sample.people.profile
+        return self.sample.collapsed[0].people.profile
 
     @cached_property
     def _posterior(self) -> Array:

@@ -1,5 +1,6 @@
 """Who is exposed to which jump of a step baseline: ties, strata and causes."""
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -7,66 +8,114 @@ import numpy as np
 from mixsurv._core.arrays import Array
 from mixsurv._core.marks import Marks
 
+_NODES = 6
+_WIDTH = 16
+_FORWARD = np.triu(np.ones((_WIDTH, _WIDTH)))
+_BACKWARD = np.tril(np.ones((_WIDTH, _WIDTH)))
+
 
 class RiskSets:
     """The two sums that link n marks with E jumps. Each is the other's transpose.
 
-    Under Efron's rule an age with m events has m jumps, and those events are exposed to the
-    j-th of them (from 0) with weight 1 - j/m. Under Breslow's an age has one jump.
+    Under Breslow's rule an age has one jump. Under Efron's, an age with m events has m, and those
+    events are `spared` the share j/m of the j-th (from 0) and take the mean of their logs.
+
+    That mean over j is of a smooth function. So where m is large, but small beside the number at
+    risk, six jumps at the nodes of a Gauss rule give it to rounding error.
     """
 
     def __init__(self, marks: Marks, efron: bool) -> None:
-        events = marks.events
+        self._events = events = marks.events
         age, block = marks.age[events], marks.block[events]
-        is_new = np.r_[True, (age[1:] != age[:-1]) | (block[1:] != block[:-1])]
+        is_new = np.concatenate([[True], (age[1:] != age[:-1]) | (block[1:] != block[:-1])])
         first_event = np.flatnonzero(is_new)
-        self._events = events
         self._tie_of_event = np.cumsum(is_new) - 1
-        tied = np.diff(np.r_[first_event, len(events)])
-        self._n_jumps = tied if efron else np.ones_like(tied)
-        self._first_jump = np.cumsum(self._n_jumps) - self._n_jumps
-        tie = np.repeat(np.arange(len(tied)), self._n_jumps)
-
-        self.age = age[first_event][tie]
-        self.block = block[first_event][tie]
-        # Each event takes the mean of the logs of the jumps at its age.
-        self.count = (np.add.reduceat(marks.weight[events], first_event) / self._n_jumps)[tie]
-        self.offsets = np.searchsorted(self.block, np.arange(marks.n_blocks + 1))
         self._mark_offsets = np.searchsorted(marks.block, np.arange(marks.n_blocks + 1))
+        first_mark, block = events[first_event], block[first_event]
 
-        # Running sums restart in each block, after one leading zero.
+        n_events = np.add.reduceat(marks.copies[events], first_event)
+        rows = np.append(
+            np.cumsum((marks.copies * marks.sign * np.sign(marks.weight))[::-1])[::-1], 0
+        )
+        is_smooth = 5 * n_events <= rows[first_mark] - rows[self._mark_offsets[block + 1]]
+        n_jumps = np.where(is_smooth, np.minimum(n_events, _NODES), n_events)
+        n_jumps = n_jumps if efron else np.ones_like(n_jumps)
+        self._first_jump = np.cumsum(n_jumps) - n_jumps
+        tie = np.repeat(np.arange(len(n_jumps)), n_jumps)
+        self._share = 1 / n_jumps[tie]
+        self.spared = (np.arange(len(tie)) - self._first_jump[tie]) * self._share
+        for t in np.flatnonzero((n_jumps < n_events) & efron):
+            part = slice(self._first_jump[t], self._first_jump[t] + _NODES)
+            self.spared[part], self._share[part] = _gauss_rule(int(n_events[t]))
+        self._has_ties = len(tie) > len(n_jumps)
+
+        self.age, self.block = age[first_event][tie], block[tie]
+        self.count = np.add.reduceat(marks.weight[events], first_event)[tie] * self._share
+        self.offsets = np.searchsorted(self.block, np.arange(marks.n_blocks + 1))
+
         passed = np.zeros(len(marks.age), dtype=int)
-        passed[events[first_event]] = self._n_jumps
-        self._reach = np.cumsum(passed) + marks.block
-        self._first_mark = events[first_event][tie] + self.block
-        self._spared = (np.arange(len(tie)) - self._first_jump[tie]) / self._n_jumps[tie]
-        self._has_ties = len(tie) > len(tied)
-        self._first_survivor = self._first_mark + tied[tie]
+        passed[first_mark] = n_jumps
+        self._reach = np.cumsum(passed) + _shifts(self.offsets)[marks.block]
+        self._first_mark = first_mark[tie] + _shifts(self._mark_offsets)[self.block]
+        self._first_survivor = self._first_mark + np.bincount(self._tie_of_event)[tie]
 
     def exposure(self, jumps: Array) -> Array:
         """(..., E) -> (..., n): add up the jumps that each mark is exposed to."""
-        running = np.zeros((*jumps.shape[:-1], jumps.shape[-1] + len(self.offsets) - 1))
-        for b, (start, stop) in enumerate(pairwise(self.offsets)):
-            np.cumsum(jumps[..., start:stop], -1, out=running[..., start + b + 1 : stop + b + 1])
-        out = running.take(self._reach, axis=-1)
+        out = _running_sums(jumps, self.offsets, forward=True).take(self._reach, axis=-1)
         if self._has_ties:
-            spared = np.add.reduceat(jumps * self._spared, self._first_jump, axis=-1)
+            spared = np.add.reduceat(jumps * self.spared, self._first_jump, axis=-1)
             out[..., self._events] -= spared.take(self._tie_of_event, axis=-1)
         return out
 
     def at_risk(self, values: Array) -> Array:
         """(..., n) -> (..., E): add up the marks that are exposed to each jump."""
-        running = np.zeros((*values.shape[:-1], values.shape[-1] + len(self.offsets) - 1))
-        for b, (start, stop) in enumerate(pairwise(self._mark_offsets)):
-            target = running[..., start + b : stop + b]
-            np.cumsum(values[..., start:stop][..., ::-1], -1, out=target[..., ::-1])
+        running = _running_sums(values, self._mark_offsets, forward=False)
         out = running.take(self._first_mark, axis=-1)
         if self._has_ties:
-            out += self._spared * (running.take(self._first_survivor, axis=-1) - out)
+            out += self.spared * (running.take(self._first_survivor, axis=-1) - out)
         return out
 
     def at_events(self, values: Array) -> Array:
         """(..., E) -> (..., events): the mean over the jumps at each event's age."""
         if self._has_ties:
-            values = np.add.reduceat(values, self._first_jump, axis=-1) / self._n_jumps
+            values = np.add.reduceat(values * self._share, self._first_jump, axis=-1)
         return values.take(self._tie_of_event, axis=-1)
+
+
+@lru_cache(maxsize=1024)
+def _gauss_rule(m: int) -> tuple[Array, Array]:
+    """Nodes and weights for the mean over 0, 1/m, ..., (m-1)/m (Golub and Welsch 1969)."""
+    k = np.arange(1, _NODES)
+    beside = k * np.sqrt((1 - (k / m) ** 2) / (16 * k**2 - 4))
+    nodes, vectors = np.linalg.eigh(np.diag(beside, -1) + np.eye(_NODES) * (m - 1) / (2 * m))
+    return nodes, vectors[0] ** 2
+
+
+def _padded(offsets: Array) -> Array:
+    return (np.diff(offsets) // _WIDTH + 1) * _WIDTH
+
+
+def _shifts(offsets: Array) -> Array:
+    """How far each block's positions move in the result of `_running_sums`."""
+    return np.cumsum(_padded(offsets)) - _padded(offsets) - offsets[:-1]
+
+
+def _running_sums(values: Array, offsets: Array, forward: bool) -> Array:
+    """Within each block, the sum of all before each position, or of all from it on.
+
+    This is most of the solver's work. Multiplying runs of 16 by a triangle of ones takes a third
+    of the time of `np.cumsum`, whose every addition waits for the last.
+    """
+    blocks = []
+    for start, stop in pairwise(offsets.tolist()):
+        runs = np.zeros((*values.shape[:-1], (stop - start) // _WIDTH + 1, _WIDTH))
+        flat = runs.reshape(*values.shape[:-1], -1)
+        flat[..., int(forward) : forward + stop - start] = values[..., start:stop]
+        totals = runs @ _FORWARD[0]
+        if forward:
+            runs[..., 1:, 0] += totals[..., :-1].cumsum(axis=-1)
+        else:
+            runs[..., :-1, -1] += totals[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+        sums = runs.reshape(-1, _WIDTH) @ (_FORWARD if forward else _BACKWARD)
+        blocks.append(sums.reshape(flat.shape))
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=-1)

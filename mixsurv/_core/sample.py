@@ -37,6 +37,7 @@ class Sample:
     censor_age: Array | None = None
     person: Array | None = None
     group: Array | None = None  # rows of equal, or binned, probabilities
+    copies: Array | None = None  # how many identical rows each stands for, once collapsed
 
     def __len__(self) -> int:
         return len(self.age)
@@ -87,6 +88,30 @@ class Sample:
         sample = replace(self, weight=self.weight * family_weight[self.family])
         return sample if family_weight.all() else sample.take(np.flatnonzero(sample.weight))
 
+    @cached_property
+    def collapsed(self) -> tuple["Sample", Array | None]:
+        """Identical rows as one, and where each row went; None if too few are alike to gain.
+
+        Real ages are whole years, so a large study has far fewer distinct rows than rows.
+        """
+        if self.person is not None:
+            return self, None
+        key, size = self.profile, len(self.profiles.stratum)
+        entry = [] if self.entry is None else [self.entry]
+        for column in (self.age, self.cause, *self.prob[1:], *entry):
+            values = np.unique(column)
+            size *= len(values)
+            if 2 * len(values) > len(self) or size > 2**62:
+                return self, None
+            key = key * len(values) + np.searchsorted(values, column)
+        distinct, index = np.unique(key, return_inverse=True)
+        if 3 * len(distinct) > 2 * len(self):
+            return self, None
+        example = np.empty(len(distinct), dtype=int)
+        example[index] = np.arange(len(self))
+        weight, copies = np.bincount(index, self.weight), np.bincount(index)
+        return replace(self.take(example), weight=weight, copies=copies), index
+
     def mass(self, membership: Array) -> Array:
         """(K, m) weight of each class in each profile, from (K, n) probabilities."""
         return sum_by(self.profile, membership * self.weight, len(self.profiles.stratum))
@@ -99,8 +124,12 @@ class Variance:
     weight: Array
     family: Array | None  # None takes people as independent, and weights as counts
 
-    def outer(self, influence: Array) -> Array:
-        """(T, T) covariance from (T, people) derivatives with respect to each weight."""
+    def outer(self, influence: Array, index: Array | None = None) -> Array:
+        """(T, T) covariance from (T, people) derivatives with respect to each weight.
+
+        With `index`, they are those of collapsed rows.
+        """
+        influence = influence if index is None else influence.take(index, axis=1)
         weighted = influence * self.weight
         if self.family is None:
             return weighted @ influence.T
