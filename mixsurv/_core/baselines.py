@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from mixsurv._core.arrays import Array
+from mixsurv._core.arrays import Array, batches
 from mixsurv._core.bases import Basis
 from mixsurv._core.marks import Marks
 from mixsurv._core.risk_sets import RiskSets
@@ -68,7 +68,10 @@ class StepBaseline:
 
     def gradient(self, hazards: Hazards, k: int) -> Array:
         """(Q, marks) derivatives of class k's cumulative hazards."""
-        return self.risk_sets.exposure(self.features * hazards.jumps[k])
+        out = np.empty(self.event_features.shape)
+        for rows in batches(len(out), out.shape[1], 60_000):
+            out[rows] = self.risk_sets.exposure(self.features[rows] * hazards.jumps[k])
+        return out
 
     def curvature(self, hazards: Hazards, k: int, weight: Array) -> Array:
         """(Q, Q) weighted sum of their second derivatives."""

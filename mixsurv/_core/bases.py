@@ -33,7 +33,8 @@ class Spline:
     def __call__(self, ages: Array) -> Array:
         if len(self.one) == 1:
             return np.ones((1, len(ages)))
-        spline = BSpline(np.pad(self.knots, self.degree, "edge"), np.diag(self.one), self.degree)
+        knots = self.knots[np.arange(-self.degree, len(self.one) + 1).clip(0, len(self.knots) - 1)]
+        spline = BSpline.construct_fast(knots, np.diag(self.one), self.degree)
         return np.ascontiguousarray(spline(ages.clip(self.knots[0], self.knots[-1])).T)
 
 

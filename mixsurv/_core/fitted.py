@@ -117,7 +117,7 @@ class Fitted:
 
     def standard_errors(self, curves: Curves, times: Array, after: float | None = None) -> Array:
         out = np.empty((len(curves), len(times)))
-        cost = max(len(self.sample), _BUDGET // 200)
+        cost = max(8 * len(self.sample), _BUDGET // 200)
         for ages in batches(len(times), cost, _BUDGET):
             for some in batches(len(curves), cost * (ages.stop - ages.start), _BUDGET):
                 chosen = curves.select(np.arange(some.start, some.stop))

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mixsurv._core.arrays import Array
+from mixsurv._core.arrays import Array, batches
 from mixsurv._core.baselines import SmoothBaseline, StepBaseline
 from mixsurv._core.information import Information
 from mixsurv._core.marks import Marks
@@ -120,25 +120,32 @@ class Point:
         scores = np.einsum("tkn,kn->tn", model.mixture.to_units(change), self.posterior)
         return model.mixture.to_people(scores)
 
-    def _class_scores(self, k: int, complete: Array) -> Array:
-        """(P, units) scores in class k. Adds that class's part of the complete-data information."""
-        model, n_varying = self.model, self.model.n_varying
-        x, loading, weight = (
-            model.x[k],
-            model.loadings[k],
-            model.mixture.to_marks(self._weighted[k]),
-        )
-        scores = np.zeros((len(self.coefs), len(weight)))
-        np.multiply(x, self._residual[k], out=scores[n_varying:])
-        complete[n_varying:, n_varying:] += (x * (weight * self.exposure[k])) @ x.T
-        if loading.any():
-            slope = model.baseline.gradient(self.hazards, k) * self.ratio[k]
+    def _contrasts(self, complete: Array) -> Array:
+        """(K - 1, P, units) scores of each class less the first's. On the way, it adds the
+        coefficients' complete-data information to `complete`."""
+        model, baseline, n_varying = self.model, self.model.baseline, self.model.n_varying
+        scores = np.zeros((len(model.x) - 1, len(self.coefs), len(model.marks.age)))
+
+        def add(k: int, rows: slice, values: Array) -> None:
+            if k:
+                scores[k - 1, rows] += values
+            else:
+                scores[:, rows] -= values
+
+        for k, weight in enumerate(model.mixture.to_marks(self._weighted)):
+            x, loading = model.x[k], model.loadings[k]
+            add(k, slice(n_varying, None), x * self._residual[k])
+            complete[n_varying:, n_varying:] += (x * (weight * self.exposure[k])) @ x.T
+            if not loading.any():
+                continue
+            slope = baseline.gradient(self.hazards, k)
+            slope *= self.ratio[k]
             cross = slope @ (x * weight).T
-            curvature = model.baseline.curvature(self.hazards, k, weight * self.ratio[k])
-            np.subtract(model.baseline.event_features, slope, out=slope)
+            curvature = baseline.curvature(self.hazards, k, weight * self.ratio[k])
+            np.subtract(baseline.event_features, slope, out=slope)
             for v in np.flatnonzero(loading):
                 part = slice(v * len(slope), (v + 1) * len(slope))
-                np.multiply(slope, loading[v], out=scores[part])
+                add(k, part, slope if loading[v] == 1 else slope * loading[v])
                 complete[part, n_varying:] += loading[v] * cross
                 complete[n_varying:, part] += loading[v] * cross.T
                 complete[part, :n_varying] += np.hstack(
@@ -150,24 +157,22 @@ class Point:
         """Complete-data information less the posterior covariance of the scores (Louis 1982)."""
         model, steps, n_varying = self.model, self.model.steps, self.model.n_varying
         corner, border = penalty.copy(), np.zeros((len(penalty), model.n_jumps))
-        scores = [self._class_scores(k, corner) for k in range(len(self.posterior))]
-        # Take each class's scores relative to the first's. The first's are then minus the mean.
-        for score in scores[1:]:
-            score -= scores[0]
-        np.multiply(scores[1], -self.posterior[1], out=scores[0])
-        for k in range(2, len(scores)):
-            scores[0] -= scores[k] * self.posterior[k]
-        for k in reversed(range(len(scores))):
-            own = scores.pop()
-            weighted = own + scores[0] if k else own
-            weighted *= self._weighted[k]
-            if k:
-                corner -= weighted @ own.T
+        contrasts = self._contrasts(corner)
+        # A few coefficients at a time, so that the work stays in the processor's cache.
+        for rows in batches(len(corner), self.ratio.size, 60_000):
+            mean = np.einsum("kpn,kn->pn", contrasts[:, rows], self.posterior[1:])
+            centred = np.concatenate([-mean[None], contrasts[:, rows] - mean])
+            centred *= self._weighted[:, None]
+            corner[rows] -= (centred[1:] @ contrasts.transpose(0, 2, 1)).sum(axis=0)
             if steps:
-                weighted = model.mixture.to_marks(weighted)
-                weighted[n_varying:] += model.x[k] * model.mixture.to_marks(self._weighted[k])
-                weighted *= self.ratio[k]
-                border += steps.risk_sets.at_risk(weighted) * self.hazards.jumps[k]
+                centred = model.mixture.to_marks(centred)
+                x = model.x[:, max(rows.start - n_varying, 0) : max(rows.stop - n_varying, 0)]
+                weight = model.mixture.to_marks(self._weighted)[:, None]
+                centred[:, len(mean) - x.shape[1] :] += x * weight
+                centred *= self.ratio[:, None]
+                at_risk = steps.risk_sets.at_risk(centred)
+                border[rows] = np.einsum("kpe,ke->pe", at_risk, self.hazards.jumps)
+        del contrasts
         if not steps:
             return Information(np.empty(0), np.zeros_like, border, corner, free)
         expected = -self._slopes[0]

@@ -43,7 +43,7 @@ def maximise(model: Likelihood, start: Array, penalty: Penalty, hold: bool = Fal
     with np.errstate(all="ignore"):
         point = Point(model, start)
         rough = np.zeros((len(point.coefs),) * 2)
-        information, built_at, last_gain = None, start, np.inf
+        information, built_at, last_gain = None, point.coefs, np.inf
         for n_steps in range(1, _MOST_STEPS + 1):
             gradient, orthant, free = _slope(point, penalty, hold)
             if not np.isfinite(gradient).all():
@@ -52,12 +52,12 @@ def maximise(model: Likelihood, start: Array, penalty: Penalty, hold: bool = Fal
             is_fresh = information is None or not (
                 information.is_concave
                 and np.array_equal(free, information.free)
-                and np.abs(point.params - built_at).max() < _NEARBY
+                and np.abs(point.coefs - built_at).max(initial=0) < _NEARBY
                 and _gain(information, gradient) < last_gain / 100
             )
             if information is None or is_fresh:
                 del information
-                information, built_at = point.information(penalty.matrix, free), point.params
+                information, built_at = point.information(penalty.matrix, free), point.coefs
             step, rough = _newton_step(information, gradient), information.rough_covariance
             last_gain = float(gradient @ step)
             better = _line_search(point, step, gradient, orthant, penalty)

@@ -21,8 +21,8 @@ _NODES = 128
 class Slopes:
     """The gradient of one risk, and the risks of the terms that it averages."""
 
-    jumps: Array  # (E,), on the log scale
-    class_coefs: Array  # (K, Q)
+    jumps: Array  # (K, E), on the log scale
+    class_coefs: Array  # (K, Q), other than through the jumps
     constant: Array  # (C, p)
     risks: Array
 
@@ -51,8 +51,7 @@ class StepHazards:
         block = self.block(cause, stratum)
         ages = self.ages[block]
         reach = np.bincount(np.searchsorted(ages, times, "right"), by, len(ages) + 1)
-        out.jumps[block] += (slope := suffix_sums(reach)[1:-1] * self.jumps[k, block])
-        out.class_coefs[k, cause_slices(self.bases)[cause]] += self.bases[cause](ages) @ slope
+        out.jumps[k, block] += suffix_sums(reach)[1:-1] * self.jumps[k, block]
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,7 @@ class Predictor:
     def gradient(self, target: Target, shares: Array) -> Slopes:
         curve = target.curve
         out = Slopes(
-            np.zeros(len(self.hazards.ages)),
+            np.zeros((len(self.coding.effects), len(self.hazards.ages))),
             np.zeros((len(self.coding.effects), cause_slices(self.hazards.bases)[-1].stop)),
             np.zeros(self.constant.shape),
             np.zeros(len(shares)),

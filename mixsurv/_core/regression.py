@@ -130,6 +130,8 @@ class Regression:
         self, sample: Sample, start: RegressionSolution | None = None, hold: bool = False
     ) -> "RegressionFit":
         """With `hold`, keep the coefficients of `start` and estimate only the jumps."""
+        if start is None and (coarse := sample.coarsened()) is not None:
+            start = self.solve(coarse).solution
         model, people = self.likelihood(sample), sample.collapsed[0].people
         prior = people.prob.take(model.marks.unit_person, axis=1)
         # From out on a flat likelihood, the search could not find its way back.
@@ -221,8 +223,8 @@ class RegressionFit:
 
     def _solve(self, gradients: Array) -> Array:
         gradients[:, self.point.model.n_jumps :] *= self.free
-        # The error of a variance is about the square of this; an influence's is about equal to it.
-        tolerance = 1e-7 if len(self.sample) < 1000 else 1e-5
+        # Standard errors are good to this relative error, and model-based ones to its square.
+        tolerance = float(np.clip((len(self._profile) / 1e6) ** 2, 1e-7, 1e-3))
         parts = batches(len(gradients), len(self._profile), 50_000)
         return np.vstack([self._information.solve(gradients[part], tolerance) for part in parts])
 
@@ -239,6 +241,12 @@ class RegressionFit:
             return total - variance.outer(influence, index) + _symmetric(gradients @ directions.T)
         return total
 
+    def mean_features(self, cause: int) -> Array:
+        """The basis of `cause`, averaged over its events."""
+        marks, features = self.point.model.marks, self.point.model.baseline.event_features
+        events = marks.weight @ (marks.is_event * (marks.cause == cause))
+        return features[cause_slices(self.estimator.bases)[cause]] @ marks.weight / events
+
     def coef_covariance(self, rows: Array, variance: Variance) -> Array:
         """The covariance of combinations `rows` (T, P) of the coefficients."""
         if len(rows) > rows.shape[1]:
@@ -247,7 +255,7 @@ class RegressionFit:
         return self._covariance(gradients, None, variance)
 
     def covariance(self, targets: list[Target], variance: Variance) -> Array:
-        estimator, mass = self.estimator, self.solution.mass
+        estimator, mass, steps = self.estimator, self.solution.mass, self.point.model.steps
         predictor = estimator.predictor(self.solution)
         gradients = np.empty((len(targets), len(self.point.params)))
         direct = None
@@ -255,8 +263,9 @@ class RegressionFit:
             direct = np.zeros((len(targets), len(self._profile)))
         for t, target in enumerate(targets):
             slopes = predictor.gradient(target, target.curve.shares(mass))
-            varying = estimator.loadings.T @ slopes.class_coefs
-            gradients[t] = np.concatenate([slopes.jumps, varying.ravel(), slopes.constant.ravel()])
+            on_basis = slopes.jumps @ steps.features.T if steps else slopes.class_coefs
+            varying = (estimator.loadings.T @ on_basis).ravel()
+            gradients[t] = np.concatenate([slopes.jumps.sum(0), varying, slopes.constant.ravel()])
             if direct is not None and target.curve.is_sample_average:
                 # The mix of covariates is estimated too, through each person's posterior.
                 values = target.curve.leverage(slopes.risks, mass).take(self._profile, axis=1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mixsurv._core.arrays import Array, sum_by
+from mixsurv._core.arrays import Array, sum_by, thin
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Sample:
 
         Real ages are whole years, so a large study has far fewer distinct rows than rows.
         """
-        if self.person is not None:
+        if self.person is not None or self.copies is not None:
             return self, None
         key, size = self.profile, len(self.profiles.stratum)
         entry = [] if self.entry is None else [self.entry]
@@ -111,6 +111,16 @@ class Sample:
         example[index] = np.arange(len(self))
         weight, copies = np.bincount(index, self.weight), np.bincount(index)
         return replace(self.take(example), weight=weight, copies=copies), index
+
+    def coarsened(self) -> "Sample | None":
+        """A large study's rows in 50 bands of age, if that leaves few enough for a quick start."""
+        if len(self) < 5000 or self.entry is not None or self.copies is not None:
+            return None
+        if len(self.collapsed[0]) < 5000 or len(self.profiles.stratum) > len(self) // 1000:
+            return None
+        edges = np.r_[thin(np.unique(self.age[self.cause > 0]), 51)[1:-1], self.age.max()]
+        coarse, _ = replace(self, age=edges[np.searchsorted(edges, self.age)]).collapsed
+        return coarse if 5 * len(coarse) < len(self.collapsed[0]) else None
 
     def mass(self, membership: Array) -> Array:
         """(K, m) weight of each class in each profile, from (K, n) probabilities."""

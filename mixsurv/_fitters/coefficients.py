@@ -35,10 +35,7 @@ class Coefficients:
 
     def mean_rows(self, cause: int = 0) -> Array:
         """The formula's coefficients. One that varies with age is averaged over the events."""
-        people = self.fitted.people
-        events = people.cause == cause + 1
-        features = self.model.bases[cause](people.age[events]) @ people.weight[events]
-        return self.model.formula_rows(cause, features / people.weight[events].sum())
+        return self.model.formula_rows(cause, self.fit.mean_features(cause))
 
     def varies(self, cause: int = 0) -> Array:
         return self.design.is_main & (len(self.model.bases[cause].one) > 1)
