@@ -80,7 +80,8 @@ def _split_blocks(lines: list[str]) -> list[tuple[list[str], Rows]]:
     blocks: list[tuple[list[str], Rows]] = []
     names, started = None, False
     for number, line in enumerate(lines, start=1):
-        fields = line.strip().lstrip("#").lower().split()
+        words = line.strip().lstrip("#").lower()
+        fields = re.split(r"\s*\t\s*", words.strip()) if "\t" in words else words.split()
         if match := _SIGNATURE.match(line):
             versions = _VERSIONS[(match[1] or match[2]).lower()]
             if match[3] not in versions:

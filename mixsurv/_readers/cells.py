@@ -75,7 +75,9 @@ def read_id_column(column: pd.Series, optional: bool = False) -> pd.Series:
 
 def read_structure(cells: pd.DataFrame) -> dict[str, pd.Series]:
     """Whichever of the columns family, id, father and mother are there."""
-    names = [name for name in ("family", "id", "father", "mother") if name in cells]
+    # With no ids to refer to, "mother" holds something else, in which 0 is not a missing value.
+    possible = ("family", "id", "father", "mother") if "id" in cells else ("family",)
+    names = [name for name in possible if name in cells]
     return {name: read_id_column(cells[name], name in ("father", "mother")) for name in names}
 
 

@@ -18,15 +18,7 @@ SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 def read_sheet(data: bytes, sheet: str | None) -> Rows:
     """The rows that are not blank, by row number."""
-    book = _open(data, values=True)
-    filled = [page.title for page in book.worksheets if any(map(any, page.values))]
-    if sheet is None and len(filled) > 1:
-        raise InputError(f"The workbook has the sheets {filled}. Choose one with sheet=.")
-    if sheet is not None and sheet not in book.sheetnames:
-        raise InputError(f"There is no sheet {sheet!r}. {suggest(sheet, book.sheetnames)}")
-    if sheet is None and not filled:
-        return {}
-    page = book[sheet or filled[0]]
+    page = _choose_sheet(_open(data, values=True), sheet)
     _check_formulas(page, data)
 
     rows = {number: list(map(_text, row)) for number, row in enumerate(page.iter_rows(), start=1)}
@@ -52,6 +44,21 @@ def _open(data: bytes, values: bool) -> Any:
         raise InputError(
             "This is not a readable .xlsx workbook. Save it as .xlsx or CSV, without a password."
         ) from error
+
+
+def _choose_sheet(book: Any, sheet: str | None) -> Any:
+    """The sheet named, or else the only one that is more than notes."""
+    if sheet is not None:
+        if sheet not in book.sheetnames:
+            raise InputError(f"There is no sheet {sheet!r}. {suggest(sheet, book.sheetnames)}")
+        return book[sheet]
+    pages = [page for page in book.worksheets if any(map(any, page.values))]
+    # Notes run down one column.
+    pages = [page for page in pages if page.max_column > page.min_column] or pages
+    if len(pages) > 1:
+        titles = [page.title for page in pages]
+        raise InputError(f"The workbook has the sheets {titles}. Choose one with sheet=.")
+    return (pages or book.worksheets)[0]
 
 
 def _check_formulas(page: Any, data: bytes) -> None:

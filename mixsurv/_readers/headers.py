@@ -7,6 +7,7 @@ from itertools import islice
 import pandas as pd
 
 from mixsurv._errors import InputError
+from mixsurv._inputs.columns import count
 from mixsurv._readers.cells import Rows, as_cells, code_text
 
 # "pid" is left out: it is the person in some files and the father in others.
@@ -85,8 +86,8 @@ def _check_widths(header: list[str], body: Rows) -> int:
     for line, row in body.items():
         if len(row) != width or len(row) < named or any(row[len(header) :]):
             raise InputError(
-                f"Line {line} has {len(row)} fields where the header has {len(header)}. Correct "
-                "or delete the line, and put quotes around any value that holds the separator."
+                f"Line {line} has {count(len(row), 'field')} where the header has {len(header)}. "
+                "Correct or delete it, and put quotes around any value that holds the separator."
             )
     return width
 
@@ -98,6 +99,9 @@ def _name_columns(header: list[str], line: int) -> list[str]:
             raise InputError(f"Line {line} names {n} columns {name!r}. Rename all but one.")
     # Where two columns could be, say, the id, neither is chosen.
     claims = Counter(map(_standard, names))
+    # Outside a pedigree, "pat" is more likely a patient.
+    if not (claims["father"] and claims["mother"] and claims["id"]):
+        del claims["father"], claims["mother"]
     return [(claims[_standard(name)] == 1 and _standard(name)) or name for name in names]
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mixsurv._errors import InputError, check_choice, warn
-from mixsurv._inputs.columns import as_flags, count, get_column, plain, reject
+from mixsurv._inputs.columns import as_flags, count, get_column, parse_numbers, plain, reject
 from mixsurv._readers.dates import AGE, Times, read_ages, read_times
 
 _UNKNOWN_ONSET, _LATE_ONSET = "affected at an unknown age", "onset after last contact"
@@ -128,6 +128,8 @@ def prepare_relatives(
     flags = None if affected_col is None else get_column(df, affected_col, "affected_col")
     status = _read_status(flags, onsets, onset, last)
     affected = status == 1
+    if affected_col is None:
+        _check_unused_flags(df, onset_col, affected)
     # Onset at 45.6, from dates, is not after a last contact at "45".
     slack = np.where(onset.kinds == last_kinds, 1e-9, 1)
     reasons = {
@@ -140,6 +142,9 @@ def prepare_relatives(
     reason = np.select(list(reasons.values()), list(reasons), default="")
 
     duration = np.where(affected, onset.values, last)
+    if onset_col == age_col:
+        # One column for both does not say how long the affected were followed after onset.
+        last = np.where(affected & (last == onset.values), np.nan, last)
     added = {
         "duration": duration,
         "event": affected.astype(np.int64),
@@ -201,6 +206,19 @@ def _read_status(
         f"keep only the onsets: df[{onsets.name!r}].where(df[{flags.name!r}] == 1).",
     )
     return status
+
+
+def _check_unused_flags(df: pd.DataFrame, onset_col: Hashable, affected: NDArray[np.bool_]) -> None:
+    """`read_families` pairs x_age with x, which alone shows who is affected at an unknown age."""
+    for name in {str(onset_col).removesuffix("_age"), "affected"} - {onset_col}:
+        if name in df.columns:
+            column = get_column(df, name, "affected_col")
+            reject(
+                column,
+                (parse_numbers(column)[0] == 1) & ~affected,
+                f"disease but no age in {onset_col!r}",
+                f"Pass affected_col={name!r}, or drop that column if it is about something else.",
+            )
 
 
 def _warn_of_bias(index: pd.Index, reason: NDArray[np.str_], onsets: NDArray[np.float64]) -> None:

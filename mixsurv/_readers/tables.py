@@ -15,8 +15,8 @@ from mixsurv._readers.cells import (
     reject_cells,
 )
 
-_SPACES = " \u00a0\u202f'"
-_THOUSANDS = {".": "," + _SPACES, ",": "." + _SPACES}
+# By decimal mark.
+_THOUSANDS = {".": ", '", ",": ". '"}
 _NUMBERS = {
     mark: re.compile(
         rf"[-+]?(([0-9]+|[1-9][0-9]{{0,2}}([{groups}][0-9]{{3}})+)([{mark}][0-9]*)?|[{mark}][0-9]+)"

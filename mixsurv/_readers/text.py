@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import string
 import unicodedata
 
 import charset_normalizer
@@ -16,12 +17,17 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
 _LINE_END = re.compile(r"\r*\n|\r")
-_INVISIBLE = re.compile("[\x00\x1a\u200b\ufeff]")
+# Invisible characters, no-break spaces, and the full-width digits and letters of Asian keyboards.
+_PLAIN = {
+    **dict.fromkeys(map(ord, "\x00\x1a\u200b\ufeff"), ""),
+    **dict.fromkeys(map(ord, "\u00a0\u202f"), " "),
+    **{ord(char) + 0xFEE0: char for char in string.ascii_letters + string.digits + "."},
+}
 
 
 def tidy(text: str) -> str:
-    """Text without invisible characters, and with one spelling of each accented letter."""
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    """Text with one spelling of each letter, digit and space."""
+    return unicodedata.normalize("NFC", text.translate(_PLAIN))
 
 
 def read_lines(data: bytes, encoding: str | None) -> list[str]:

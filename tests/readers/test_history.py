@@ -65,6 +65,7 @@ def test_one_column_of_ages_with_flags():
     options = {"proband_col": None, "affected_col": "ill", "dead_col": "dead"}
     rows = ms.prepare_relatives(df.convert_dtypes(), "age", "age", **options).rows
     assert rows[["duration", "cause"]].to_numpy().tolist() == [[40, 1], [50, 2], [60, 0]]
+    assert_allclose(rows["censor_age"], [NAN, 50, 60])
 
 
 def test_onset_at_birth_is_kept_with_a_warning():
@@ -158,6 +159,12 @@ def test_a_date_of_onset_without_a_date_of_birth_is_an_unknown_age():
 def test_bad_histories(columns, message):
     with pytest.raises(ms.InputError, match=message):
         prepare({"onset": [40, None], "age": [50, 60]} | columns)
+
+
+def test_a_column_that_shows_more_disease_than_the_onsets_cannot_be_overlooked():
+    df = pd.DataFrame({"cancer": [True, True], "cancer_age": [40, None], "age": 50})
+    with pytest.raises(ms.InputError, match="Pass affected_col='cancer'"):
+        ms.prepare_relatives(df, "cancer_age", "age", proband_col=None)
 
 
 def test_no_column_is_overwritten():

@@ -30,6 +30,7 @@ def test_a_clean_table(read, values):
 FORMS = {
     "semicolons with decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": CLEAN.replace("71.5", '"71,5"'),
+    "full-width digits": CLEAN.replace("44", "\uff14\uff14"),
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
     "spaces": "fid iid pat mat sex age_years result\n"
@@ -106,6 +107,10 @@ def test_bare_codes_for_sex_and_status_must_be_explained(read, values):
         read(text, sex_codes={0: "male", 1: "female"}, status_codes=dead)
 
 
+def test_columns_that_only_look_like_parents_are_left_alone(read):
+    assert read("pat,mother\n7,0\n").to_dict("list") == {"pat": [7], "mother": [0]}
+
+
 def test_columns_that_compete_for_a_name_keep_their_own(read):
     assert list(read("ID,Subject,\n1,a,x\n")) == ["id", "subject", "column_3"]
 
@@ -166,10 +171,11 @@ def test_a_workbook_equals_its_csv(read):
     for cell in book.active["B"]:
         cell.number_format = "00"
     book.create_sheet("empty")
+    book.create_sheet("Notes", 0).append(["Ask the lab"])
     assert_frame_equal(read(saved(book)), read(CLEAN))
 
-    book.create_sheet("Notes").append(["Ask the lab"])
-    with pytest.raises(ms.InputError, match=r"'Sheet', 'Notes'.*sheet="):
+    book.create_sheet("Site 2").append(["id", "age"])
+    with pytest.raises(ms.InputError, match=r"'Sheet', 'Site 2'.*sheet="):
         read(saved(book))
     with pytest.raises(ms.InputError, match="Did you mean 'Sheet'"):
         read(saved(book), sheet="sheet1")
