@@ -62,6 +62,32 @@ def time_reference_files(folder):
         print(f"{name}: {len(df):,} people in {seconds:.3f} s, within {gap:.0e} of clipp")
 
 
+def closed_population(size, generations=10):
+    """Generations of `size` people, whose parents are drawn at random from the one before."""
+    rng, ids = np.random.default_rng(0), np.arange(size * generations)
+    earlier = (ids // size - 1) * size
+    father, mother = (
+        np.where(earlier < 0, 0, earlier + 2 * rng.integers(size // 2, size=len(ids)) + sex)
+        for sex in (1, 2)
+    )
+    return pd.DataFrame({"id": ids + 1, "father": father, "mother": mother, "copies": None})
+
+
+def time_inbred_pedigrees():
+    for name, df in [
+        ("one family of 1,000, a fifth of couples related", simulate(1000, 1000, 0.2)),
+        *[(f"10 closed generations of {n}", closed_population(n)) for n in (10, 14, 20, 200)],
+    ]:
+        start, outcome = time.process_time(), "solved"
+        try:
+            ms.pedigree_probabilities(df, "id", "father", "mother", "copies", FREQUENCY)
+        except ms.InputError as error:
+            if "too many loops" not in str(error):
+                raise
+            outcome = "refused"
+        print(f"{name}: {outcome} in {time.process_time() - start:.2f} s")
+
+
 if __name__ == "__main__":
     if "MIXSURV_REFERENCE_DATA" in os.environ:
         time_reference_files(Path(os.environ["MIXSURV_REFERENCE_DATA"]))
@@ -73,3 +99,4 @@ if __name__ == "__main__":
     ]:
         small, big = (timed(simulate(n, size or n, related))[0] for n in (10_000, 100_000))
         print(f"{name:<44}{small:>7.2f} s{big:>7.2f} s{big / small:>7.1f}")
+    time_inbred_pedigrees()
