@@ -60,7 +60,7 @@ class Calibration:
 
     def limits(self, risk: Array, se: Array, size: Array, z: Any) -> tuple[Array, Array]:
         # The study's size says nothing about the outside curve, so it must not widen the limits.
-        return log_log_limits(risk, se, np.full(risk.shape, 1e15), z)
+        return log_log_limits(risk, se, np.full(size.shape, 1e15), z)
 
     def calibrate(self, coefs: Array, mass: Array) -> CalibratedSolution:
         constant = self.model.constant_coefs(coefs)

@@ -165,10 +165,13 @@ class Fitted:
         return Groups.of(self.people.prob, self.people.weight, self.people.group)
 
     def design_size(self, curves: Curves, times: Array, after: float | None = None) -> Array:
-        """(curves, times) number of genotyped people whose status at each age would say as much
-        about a rise in the curve as this study does."""
+        """(2, curves, times) number of genotyped people whose status would say as much about the
+        curve as this study does: at the median of the onsets before each age, and at that age."""
         people, groups = self.people, self.groups
-        ages, position = np.unique(times, return_inverse=True)
+        onsets = np.sort(people.age[(people.cause == 1) & (people.age > (after or -1))])
+        n_before = np.searchsorted(onsets, times, side="right")
+        typical = np.where(n_before > 0, np.append(onsets, 0)[n_before // 2], times)
+        ages, position = np.unique(np.r_[typical, times], return_inverse=True)
         known_until = np.where(people.cause > 0, np.inf, people.age)
         known_until = np.where(people.age > (-1 if after is None else after), known_until, -1)
         ages = ages.clip(max=self.solution.until.min())
@@ -186,7 +189,7 @@ class Fitted:
                 cache[among.tobytes()] = _inverse_sizes(groups, counts)
             mix = np.bincount(curve.klass, curve.shares(self.solution.mass), len(groups.prob))
             out[c] = divide(1, mix @ cache[among.tobytes()])
-        return out[:, position]
+        return np.array(np.split(out[:, position], 2, axis=1))
 
     def until(self, curves: Curves) -> Array:
         """The last age at which each curve is identified."""

@@ -1,11 +1,13 @@
 """Confidence limits for risks, and for their differences and ratios."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mixsurv._core.arrays import Array, divide, matrix_root
 
+_EDGE = 1e-6
 _BAND_DRAWS = 10_000
 
 
@@ -19,31 +21,41 @@ class Limits:
     upper: Array
 
 
-def score_limits(risk: Array, se: Array, size: Array, z: float) -> tuple[Array, Array]:
+def score_limits(risk: Array, se: Array, sizes: Array, z: Any) -> tuple[Array, Array]:
     """The risks F within z standard errors of the estimate, each with the variance that it implies.
 
-    That variance is `se**2 + (F (1 - F) - risk (1 - risk)) / n`, with n at least the `size` that
-    the study's design is worth. For a plain proportion these are Wilson's limits. They keep a
-    width at 0 and 1, and approach `risk +/- z se` where other classes make most of the noise.
+    That variance is `se**2 + (F (1 - F) - risk (1 - risk)) / n`. For a plain proportion these are
+    Wilson's limits. They keep a width at 0 and 1, and approach `risk +/- z se` where other classes
+    make most of the noise.
+
+    n is at least what the study is worth in genotyped people. Of the two `sizes`, the first is
+    that worth at the ages of the onsets so far, from which variance can be taken away. The second
+    is that worth at the age itself, where it can be added.
     """
     risk = risk.clip(0, 1)
     spread = risk * (1 - risk)
-    n = np.maximum(np.maximum(size, 1e-9), divide(spread, se**2 * (spread > 1e-6)))
-    tilt = z**2 / n
-    middle = tilt * (0.5 - risk)
-    half = np.sqrt(middle**2 + (1 + tilt) * (z * se) ** 2)
-    lower, upper = (risk + (middle + sign * half) / (1 + tilt) for sign in (-1, 1))
-    return lower.clip(0, 1), upper.clip(0, 1)
+    implied = np.maximum(divide(spread, se**2 * (spread > _EDGE)), 1e-9)
+    limits = []
+    for sign in (-1, 1):
+        inward = sign * (0.5 - risk) > 0
+        tilt = z**2 / np.maximum(np.where(inward, sizes[1], sizes[0]), implied)
+        middle = tilt * (0.5 - risk)
+        half = np.sqrt(middle**2 + (1 + tilt) * (z * se) ** 2)
+        limits.append((risk + (middle + sign * half) / (1 + tilt)).clip(0, 1))
+    # A fit on the boundary stops a hair short of it.
+    return np.where(risk < _EDGE, 0, limits[0]), np.where(risk > 1 - _EDGE, 1, limits[1])
 
 
-def log_log_limits(risk: Array, se: Array, size: Array, z: float) -> tuple[Array, Array]:
+def log_log_limits(risk: Array, se: Array, sizes: Array, z: Any) -> tuple[Array, Array]:
     """Normal limits on the scale of log(-log(1 - F)), or near 0 and 1 the score limits."""
-    lower, upper = score_limits(risk, se, size, z)
+    lower, upper = score_limits(risk, se, sizes, z)
     inner = risk.clip(1e-300, 1 - 1e-16)
     hazard = -np.log1p(-inner)
     relative = se / ((1 - inner) * hazard)
     # On the boundary a sandwich error shrinks with the estimate, so `relative` alone can mislead.
-    usable = (relative < 1) & (se > 0) & (np.minimum(risk, 1 - risk) * np.maximum(size, 1) > 1e-3)
+    usable = (
+        (relative < 1) & (se > 0) & (np.minimum(risk, 1 - risk) * np.maximum(sizes[0], 1) > 1e-3)
+    )
     factor = np.exp(z * np.minimum(relative, 1))
     return (
         np.where(usable, -np.expm1(-hazard / factor), lower),

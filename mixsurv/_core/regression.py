@@ -239,7 +239,15 @@ class RegressionFit:
         total = variance.outer(influence if direct is None else influence + direct, index)
         if variance.family is None:
             return total - variance.outer(influence, index) + _symmetric(gradients @ directions.T)
-        return total
+        # The sandwich leaves out the bias from smoothing. Like the model-based variance, allow
+        # for it by reading the penalty as a prior (Nychka 1988).
+        varying = slice(
+            self.point.model.n_jumps, self.point.model.n_jumps + self.estimator.n_varying
+        )
+        pulled = (
+            directions[:, varying] @ self.estimator.penalty.root[:, : self.estimator.n_varying].T
+        )
+        return total + pulled @ pulled.T
 
     def mean_features(self, cause: int) -> Array:
         """The basis of `cause`, averaged over its events."""
