@@ -1,0 +1,61 @@
+"""Run the Python blocks of a Markdown page.
+
+A text block directly below a Python block holds what that block prints. To rewrite those, and the
+figures in docs/images that the samples save:
+
+    python -m tests.docs.samples README.md docs/*.md
+"""
+
+import contextlib
+import io
+import re
+import shutil
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SAMPLE = re.compile(
+    r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n(?P<output>.*?)^```\n)?", re.M | re.S
+)
+
+
+def run(page, folder):
+    """Each sample's match and what it printed. They share one namespace, and warnings are errors."""
+    text, namespace, results = page.read_text(encoding="utf-8"), {"__name__": "__main__"}, []
+    wide = pd.option_context("display.width", 100, "display.max_columns", 20)
+    with contextlib.chdir(folder), warnings.catch_warnings(action="error"), wide:
+        for sample in SAMPLE.finditer(text):
+            # Padded, so that a traceback gives the line of the page.
+            code = "\n" * text.count("\n", 0, sample.start("code")) + sample["code"]
+            try:
+                with contextlib.redirect_stdout(io.StringIO()) as printed:
+                    exec(compile(code, str(page), "exec"), namespace)
+            finally:
+                plt.close("all")
+            results.append((sample, printed.getvalue()))
+    return results
+
+
+def refresh(page):
+    text = page.read_text(encoding="utf-8")
+    with tempfile.TemporaryDirectory() as folder:
+        for sample, printed in reversed(run(page, folder)):
+            if sample["output"] is not None:
+                lines = "".join(f"{line.rstrip()}\n" for line in printed.rstrip().splitlines())
+                text = text[: sample.start("output")] + lines + text[sample.end("output") :]
+        for figure in Path(folder).glob("*.png"):
+            if f"images/{figure.name}" in text:
+                shutil.copy(figure, ROOT / "docs" / "images")
+    page.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    plt.switch_backend("Agg")
+    for name in sys.argv[1:]:
+        refresh(Path(name).resolve())

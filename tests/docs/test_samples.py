@@ -1,0 +1,42 @@
+import re
+
+import pytest
+
+from tests.docs.samples import PAGES, ROOT, run
+
+DECIMAL = re.compile(r"(-?\d+\.\d+)")
+
+
+def assert_same_output(shown, printed):
+    """Spacing may differ, and so may the last digit of a number, by one."""
+    message = f"The page shows\n{shown}\nbut its sample prints\n{printed}\nSee samples.py."
+    ours, theirs = (DECIMAL.split(" ".join(text.split())) for text in (shown, printed))
+    assert ours[::2] == theirs[::2], message
+    for a, b in zip(ours[1::2], theirs[1::2], strict=True):
+        digits = max(len(number.partition(".")[2]) for number in (a, b))
+        assert abs(float(a) - float(b)) < 1.5 * 10**-digits, message
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_samples_run_and_print_what_the_page_shows(page, tmp_path):
+    results = run(page, tmp_path)
+    fences = re.findall(r"^\s*`{3,}\s*(?:py|\{code)", page.read_text(encoding="utf-8"), re.M)
+    assert len(results) == len(fences), "Open each sample with an unindented ```python."
+    for sample, printed in results:
+        if sample["output"] is not None:
+            assert_same_output(sample["output"], printed)
+
+
+@pytest.mark.parametrize("printed", ["risk 0.634", "odds 0.632", "risk 0.632 0.1", ""])
+def test_stale_output_is_caught(printed):
+    assert_same_output("risk 0.632", " risk   0.633\n")
+    with pytest.raises(AssertionError):
+        assert_same_output("risk 0.632", printed)
+
+
+def test_readme_links_to_every_page_and_to_nothing_missing():
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    linked = {ROOT / target for target in re.findall(r"\]\((?!https?:)([^)#]+)", text)}
+    assert [path for path in linked if not path.exists()] == []
+    site_only = {"README.md", "index.md", "api.md"}
+    assert [page for page in PAGES if page not in linked and page.name not in site_only] == []
