@@ -69,7 +69,7 @@ class StepBaseline:
     def gradient(self, hazards: Hazards, k: int) -> Array:
         """(Q, marks) derivatives of class k's cumulative hazards."""
         out = np.empty(self.event_features.shape)
-        for rows in batches(len(out), out.shape[1], 60_000):
+        for rows in batches(len(out), len(self._marks.age), 60_000):
             out[rows] = self.risk_sets.exposure(self.features[rows] * hazards.jumps[k])
         return out
 

@@ -148,7 +148,9 @@ class Fitted:
         se = self.standard_errors(curves, times, after) if se is None else se
         size = self.design_size(curves, times if after is None else after + times, after)
         se = np.where(np.isnan(risk), np.nan, se)
-        return Limits(risk, se, *self.estimator.limits(risk, se, size, z))
+        lower, upper = self.estimator.limits(risk, se, size, z)
+        at_risk = ~np.isin(curves.klass, list(getattr(self.fit, "risk_free", ())))
+        return Limits(risk, se, lower * (np.bincount(curves.curve, at_risk) > 0)[:, None], upper)
 
     def band_multipliers(
         self, curves: Curves, start: float, stop: float, alpha: float, after: float | None = None

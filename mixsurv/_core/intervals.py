@@ -1,6 +1,7 @@
 """Confidence limits for risks, and for their differences and ratios."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,11 @@ def correlations(covariance: Array) -> Array:
 
 def band_multiplier(covariance: Array, alpha: float) -> float:
     """The z at which pointwise limits hold at all ages at once, for normal estimates."""
+    root = matrix_root(correlations(covariance)).astype(np.float32)
+    return float(np.quantile(np.abs(root @ _normal_draws(len(root))).max(axis=0), 1 - alpha))
+
+
+@lru_cache(maxsize=2)
+def _normal_draws(n_ages: int) -> Array:
     # A fixed seed: this is numerical integration, and a band should not change between calls.
-    draws = np.random.default_rng(0).standard_normal((_BAND_DRAWS, len(covariance)))
-    largest = np.abs(draws @ matrix_root(correlations(covariance))).max(axis=1)
-    return float(np.quantile(largest, 1 - alpha))
+    return np.random.default_rng(0).standard_normal((n_ages, _BAND_DRAWS), dtype=np.float32)

@@ -17,7 +17,7 @@ from mixsurv._core.product_limit import ProductLimit
 
 _MOST_AGES = 1000
 _MOST_ROUNDS = 5000
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 _EDGE = 1e-12
 
 

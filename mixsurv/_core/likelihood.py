@@ -73,7 +73,7 @@ class Point:
         self.value, self.posterior = model.mixture.mix(model.mixture.to_units(by_class))
         if model.steps:
             # The baseline's own term is the same in every class, so it stays out of the mixture.
-            self.value += model.steps.risk_sets.count @ log_jumps
+            self.value += float(model.steps.risk_sets.count @ log_jumps)
 
     @cached_property
     def _weighted(self) -> Array:
@@ -120,6 +120,18 @@ class Point:
         scores = np.einsum("tkn,kn->tn", model.mixture.to_units(change), self.posterior)
         return model.mixture.to_people(scores)
 
+    def loss_without(self, k: int) -> float:
+        """How far the log-likelihood falls if class k has no hazard at all of the first cause."""
+        marks, mixture = self.model.marks, self.model.mixture
+        exposure, events = mixture.to_units(
+            np.stack([self.exposure[k], marks.is_event]) * (marks.cause == 0)
+        )
+        with np.errstate(all="ignore"):
+            kept = np.where(events > 0, 0, self.posterior[k] * np.exp(exposure.clip(max=600)))
+            return float(
+                -mixture.weight @ np.log(np.delete(self.posterior, k, 0).sum(axis=0) + kept)
+            )
+
     def _contrasts(self, complete: Array) -> Array:
         """(K - 1, P, units) scores of each class less the first's. On the way, it adds the
         coefficients' complete-data information to `complete`."""
@@ -153,11 +165,14 @@ class Point:
                 )
         return model.mixture.to_units(scores)
 
-    def information(self, penalty: Array, free: Array) -> Information:
-        """Complete-data information less the posterior covariance of the scores (Louis 1982)."""
+    def information(self, penalty: Array, free: Array, observed: bool = True) -> Information:
+        """Complete-data information, less if `observed` the posterior covariance of the scores
+        (Louis 1982)."""
         model, steps, n_varying = self.model, self.model.steps, self.model.n_varying
         corner, border = penalty.copy(), np.zeros((len(penalty), model.n_jumps))
         contrasts = self._contrasts(corner)
+        if not observed:
+            contrasts[:] = 0
         # A few coefficients at a time, so that the work stays in the processor's cache.
         for rows in batches(len(corner), self.ratio.size, 60_000):
             mean = np.einsum("kpn,kn->pn", contrasts[:, rows], self.posterior[1:])

@@ -66,6 +66,10 @@ def maximise(model: Likelihood, start: Array, penalty: Penalty, hold: bool = Fal
                 1 if better else 1e3
             ):
                 failure = "" if information.is_concave else "it stopped at a saddle"
+                if np.abs(point.coefs).max(initial=0) > _LONGEST_STEP:
+                    # A baseline that runs to zero takes the jumps with it, which the rough
+                    # covariance does not follow. The complete-data one does.
+                    rough = rough + point.information(penalty.matrix, free, False).rough_covariance
                 return Maximum(point, n_steps, failure, rough)
             if better is None and is_fresh:
                 return Maximum(point, n_steps, "no step raised the likelihood", rough)

@@ -21,6 +21,7 @@ from mixsurv._core.sample import Sample, Variance
 
 # A standardised log ratio with a variance this large has run off along a flat likelihood.
 _UNBOUNDED_VARIANCE = 1e4
+_LIKELIHOOD_DROP = 1.92  # half the 95% point of chi-squared
 
 
 @dataclass(frozen=True)
@@ -248,6 +249,26 @@ class RegressionFit:
             directions[:, varying] @ self.estimator.penalty.root[:, : self.estimator.n_varying].T
         )
         return total + pulled @ pulled.T
+
+    @cached_property
+    def risk_free(self) -> dict[int, Array]:
+        """The classes that the data allow to have no risk at all, by a likelihood ratio at 5%.
+
+        With each comes the direction of the coefficients in which its hazard vanishes. Wald
+        limits are symmetric, and miss that the likelihood has no edge on that side.
+        """
+        estimator, effects = self.estimator, self.estimator.coding.effects
+        scale = self.sample.count / self.sample.weight.sum()
+        out = {}
+        for k, only in enumerate(np.eye(len(effects))):
+            if not self.point.loss_without(k) * scale < _LIKELIHOOD_DROP:
+                continue
+            change = np.linalg.lstsq(effects, -only, rcond=None)[0]
+            if np.allclose(effects @ change, -only):
+                out[k], parts = np.zeros(estimator.n_coefs), estimator.varying_slices(0)
+                for part, size in zip(parts, change[len(change) - len(parts) :], strict=True):
+                    out[k][part] = size * estimator.bases[0].one
+        return out
 
     def mean_features(self, cause: int) -> Array:
         """The basis of `cause`, averaged over its events."""
