@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import mixsurv as ms
+from mixsurv._core import intervals
+from tests.studies import MAIN_FITTERS, OUTCOME
+
+
+def wilson(events, n):
+    return np.array([events / n, *stats.binomtest(events, n).proportion_ci(method="wilson")])
+
+
+def test_difference_limits_are_newcombes():
+    # Newcombe (1998), Table II, method 10.
+    assert_allclose(
+        intervals.difference_limits(wilson(56, 70), wilson(48, 80), 0), [0.0524, 0.3339], atol=1e-4
+    )
+    assert_allclose(
+        intervals.difference_limits(wilson(0, 10), wilson(0, 20), 0), [-0.1611, 0.2775], atol=1e-4
+    )
+
+
+def test_with_symmetric_limits_ratio_limits_are_fiellers():
+    first, second, correlation = np.array([0.6, 0.4, 0.8]), np.array([0.2, 0.15, 0.25]), -0.4
+    roots = np.roots(
+        [0.2**2 - 0.05**2, -2 * (0.6 * 0.2 - correlation * 0.2 * 0.05), 0.6**2 - 0.2**2]
+    )
+    assert_allclose(intervals.ratio_limits(first, second, correlation), np.sort(roots))
+    assert intervals.ratio_limits(first, wilson(0, 50), 0)[1] == np.inf
+
+
+def test_log_log_limits():
+    risk, se, hazard = np.array([0.3]), np.array([0.05]), -np.log(0.7)
+    expected = 1 - 0.7 ** np.exp(np.array([[-2], [2]]) * 0.05 / (0.7 * hazard))
+    assert_allclose(intervals.log_log_limits(risk, se, np.full((2, 1), 50), 2), expected)
+
+
+def test_band_multiplier_is_sidaks_for_independent_ages_and_z_for_one():
+    sidak = stats.norm.ppf((1 + 0.95 ** (1 / 8)) / 2)
+    assert intervals.band_multiplier(np.diag(np.arange(1.0, 9)), 0.05) == pytest.approx(
+        sidak, abs=0.03
+    )
+    assert intervals.band_multiplier(np.ones((5, 5)), 0.05) == pytest.approx(1.96, abs=0.03)
+
+
+@pytest.mark.parametrize("fitter", MAIN_FITTERS)
+def test_coverage_with_correlated_families_in_a_quick_study(fitter):
+    ages, covered = [50, 60, 70], []
+    for seed in range(100):
+        study = ms.datasets.simulate_families(
+            300, family_correlation=0.8, round_ages=5, random_state=seed
+        )
+        fit = fitter().fit(study.data, *OUTCOME, cluster_col="family")
+        truth = study.true_risk(ages).to_numpy().T.ravel()
+        table, band = fit.risk_table(ages), fit.risk_table(ages, simultaneous=True)
+        assert (band["lower"] < table["lower"]).all()
+        covered.append([(t["lower"] < truth) & (truth < t["upper"]) for t in (table, band)])
+    pointwise, bands = np.moveaxis(covered, 1, 0)
+    assert 0.91 < pointwise.mean() < 0.985
+    assert bands.reshape(-1, len(ages)).all(axis=1).mean() > 0.91

@@ -1,0 +1,95 @@
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from lifelines.exceptions import ConvergenceError, StatisticalWarning
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import mixsurv as ms
+from tests.studies import FITTERS, OUTCOME, mixed
+
+
+@pytest.fixture(scope="module")
+def correlated():
+    return ms.datasets.simulate_families(
+        300, family_correlation=0.9, round_ages=1, random_state=0
+    ).data
+
+
+@pytest.mark.parametrize(
+    ("fitter", "scheme"), list(zip(FITTERS, ["weights", "families"] * 3, strict=False))
+)
+def test_bootstrap_errors_are_near_the_sandwichs(fitter, scheme, correlated):
+    analytic, resampled = (
+        fitter(n_bootstrap=n, bootstrap=scheme, random_state=0)
+        .fit(correlated, *OUTCOME, cluster_col="family")
+        .risk_table([10, 20], conditional_after=45)
+        for n in (0, 200)
+    )
+    assert_allclose(resampled["risk"], analytic["risk"])
+    # 200 fits give an error to 5%, and this is three times that.
+    assert_allclose(resampled["se"], analytic["se"], rtol=0.15)
+    assert (resampled["se"] != analytic["se"]).all()
+
+
+@pytest.mark.parametrize("scheme", ["weights", "families"])
+def test_weights_that_are_counts_are_resampled_as_that_many_people(scheme):
+    df = mixed(200, 1).assign(w=9)
+    analytic, resampled = (
+        ms.SieveMixtureCoxFitter(n_bootstrap=n, bootstrap=scheme, random_state=0)
+        .fit(df, *OUTCOME, "x", weights_col="w")
+        .standard_errors_["x"]
+        for n in (0, 200)
+    )
+    assert resampled == pytest.approx(analytic, rel=0.15)
+
+
+def results(df, **options):
+    fit = ms.SieveMixtureCoxFitter(n_bootstrap=12, **options).fit(df, *OUTCOME, "sex")
+    test = ms.statistics.curve_test(fit, method="permutation", n_resamples=9, **options)
+    return pd.concat([fit.summary, fit.risk_table([60]), test.summary])
+
+
+def test_one_seed_gives_the_same_numbers_for_any_jobs_and_on_dask(correlated):
+    distributed = pytest.importorskip("distributed")
+    expected = results(correlated, random_state=3)
+    assert not expected.equals(results(correlated, random_state=4))
+    assert_frame_equal(results(correlated, random_state=3, n_jobs=2), expected, check_exact=True)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+        distributed.get_task_stream(client) as stream,
+        joblib.parallel_config(backend="dask"),
+    ):
+        assert_frame_equal(
+            results(correlated, random_state=3, n_jobs=2), expected, check_exact=True
+        )
+    assert stream.data
+
+
+def few_informative_families(count):
+    df = mixed(400, 2, probabilities=(0.0,))
+    return pd.concat(
+        [
+            df,
+            mixed(count * 8, 3, probabilities=(1.0,)).assign(family=-1 - np.arange(count * 8) // 8),
+        ]
+    )
+
+
+def test_failed_replicates_are_counted_and_many_are_an_error(capsys):
+    fitter = ms.WLSMixtureFitter(n_bootstrap=200, bootstrap="families", random_state=0)
+    with pytest.warns(StatisticalWarning, match=r"\d of 200 bootstrap fits failed"):
+        fitter.fit(few_informative_families(4), *OUTCOME, cluster_col="family")
+    fitter.print_summary()
+    assert "of 200 bootstrap fits failed" in capsys.readouterr().out
+    with pytest.raises(ConvergenceError, match="of 200 bootstrap fits failed"):
+        fitter.fit(few_informative_families(1), *OUTCOME, cluster_col="family")
+
+
+@pytest.mark.parametrize("shown", [True, False])
+def test_progress_bar(shown, capsys):
+    ms.WLSMixtureFitter(n_bootstrap=5).fit(mixed(200, 0), *OUTCOME, show_progress=shown)
+    assert ("5/5" in capsys.readouterr().err) == shown

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import mixsurv as ms
+from mixsurv.statistics import curve_test, risk_difference_test, strata_test
+from tests.studies import FITTERS, OUTCOME, mixed
+
+
+def null_study(seed, **options):
+    return ms.datasets.simulate_families(
+        200, carrier_onset=(4, 75), noncarrier_onset=(4, 75), random_state=seed, **options
+    ).data
+
+
+def test_statistics_by_hand():
+    fit = ms.WLSMixtureFitter(monotone=False).fit(mixed(400, 0, rounded=True), *OUTCOME)
+    ages = np.arange(81)
+    gap = fit.predict_cumulative_risk(ages).eval("carrier - noncarrier").to_numpy()
+    expected = {
+        "sup": np.abs(2 * gap).max(),
+        "integral": np.abs(2 * gap[:-1]).sum(),
+        "signed_integral": 2 * gap[:-1].sum(),
+    }
+    for name, value in expected.items():
+        result = curve_test(fit, name, n_resamples=19, weight=lambda t: 2, until=80, random_state=0)
+        assert (result.test_statistic, result.p_value) == pytest.approx((value, 1 / 20))
+        assert result.method == "permutation"
+    result = curve_test(fit, "increments", "multiplier", weight=lambda t: 100 - t, until=80)
+    assert result.test_statistic == pytest.approx(np.diff(gap) @ (100 - ages[1:]))
+
+
+def test_a_multiplier_test_of_one_difference_is_the_wald_test():
+    fit = ms.KinCohortFitter().fit(null_study(1), *OUTCOME, cluster_col="family")
+    result = curve_test(fit, "increments", n_resamples=20_000, until=65, random_state=0)
+    assert result.method == "multiplier"
+    assert result.p_value == pytest.approx(risk_difference_test(fit, 65).p_value, abs=0.012)
+
+
+@pytest.mark.parametrize("fitter", FITTERS)
+@pytest.mark.parametrize("method", ["permutation", "multiplier"])
+def test_every_fitter_finds_a_large_difference(fitter, method):
+    fit = fitter().fit(mixed(400, 1, rounded=True), *OUTCOME)
+    assert curve_test(fit, method=method, n_resamples=19, random_state=0).p_value == 1 / 20
+
+
+def test_p_values_are_uniform_under_the_null_with_correlated_families():
+    p_values = []
+    for seed in range(80):
+        df = null_study(seed, family_correlation=0.8, round_ages=5)
+        fit = ms.WLSMixtureFitter().fit(df, *OUTCOME, "sex", cluster_col="family")
+        options = {"n_resamples": 199, "random_state": seed}
+        p_values.append(
+            [curve_test(fit, **options).p_value, strata_test(fit, "sex", **options).p_value]
+        )
+    for column in np.transpose(p_values):
+        assert stats.kstest(column, "uniform").pvalue > 0.01
+
+
+@pytest.mark.parametrize("method", ["permutation", "multiplier"])
+@pytest.mark.parametrize("fitter", [ms.WLSMixtureFitter, ms.SieveMixtureCoxFitter])
+def test_strata_test_finds_the_genotype_in_which_sex_matters(fitter, method):
+    df = ms.datasets.simulate_families(
+        1000, carrier_male_hazard_ratio=0.2, round_ages=1, random_state=2
+    ).data
+    fit = fitter().fit(df, *OUTCOME, "carrier * sex")
+    options = {"method": method, "n_resamples": 39, "random_state": 0}
+    assert strata_test(fit, "sex", **options).p_value == 1 / 40
+    assert strata_test(fit, "sex", "noncarrier", **options).p_value > 0.05
+
+
+def test_permutation_says_when_rows_are_not_exchangeable():
+    df = mixed(300, 3)
+    with pytest.warns(match="takes relatives as unrelated"):
+        curve_test(
+            ms.WLSMixtureFitter().fit(df, *OUTCOME, cluster_col="family"), "sup", "permutation", 5
+        )
+    with pytest.raises(ms.InputError, match="unequal weights"):
+        curve_test(ms.WLSMixtureFitter().fit(df, *OUTCOME, weights_col="w"), "sup", "permutation")
+    with pytest.raises(ms.InputError, match="other covariates"):
+        strata_test(
+            ms.SieveMixtureCoxFitter().fit(df, *OUTCOME, "sex + x"), "sex", method="permutation"
+        )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"statistic": "max"},
+        {"method": "exact"},
+        {"n_resamples": 0},
+        {"until": 1},
+        {"weight": np.negative},
+    ],
+)
+def test_bad_arguments(options):
+    with pytest.raises(ms.InputError, match=next(iter(options))):
+        curve_test(ms.WLSMixtureFitter().fit(mixed(300, 3), *OUTCOME), **options)

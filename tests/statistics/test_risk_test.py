@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from lifelines import KaplanMeierFitter
+from lifelines.statistics import StatisticalResult
+from scipy import stats
+
+import mixsurv as ms
+from mixsurv.statistics import risk_difference_test
+from tests.oracles import ma_wang2014
+from tests.studies import FITTERS, OUTCOME, mixed
+
+
+@pytest.fixture(scope="module")
+def df():
+    return mixed(400, 0)
+
+
+def test_it_is_ma_and_wangs_statistic(df):
+    ages, weights, null = np.array([50.0, 60, 70]), np.array([-2, 1]), np.array([0, 0.1, 0.2])
+    data = df["age"].to_numpy(), df["event"].to_numpy(), np.c_[1 - df["p"], df["p"]]
+    excess = ma_wang2014.estimate(*data, ages) @ weights - null
+    covariance = np.einsum("j,ajbk,k->ab", weights, ma_wang2014.covariance(*data, ages), weights)
+    expected = excess @ np.linalg.solve(covariance, excess)
+    fit = ms.WLSMixtureFitter().fit(df, *OUTCOME)
+    for contrast in (weights, {"carrier": 1, "noncarrier": -2}):
+        result = risk_difference_test(fit, ages, contrast, null)
+        assert isinstance(result, StatisticalResult)
+        assert result.test_statistic == pytest.approx(expected)
+        assert result.p_value == pytest.approx(stats.chi2.sf(expected, 3))
+
+
+@pytest.mark.parametrize("fitter", FITTERS)
+def test_one_sided_tests_split_the_two_sided_one(fitter, df):
+    fit = fitter().fit(df, *OUTCOME)
+    two, greater, less = (
+        risk_difference_test(fit, 70, value=0.2, alternative=side).p_value
+        for side in ("two-sided", "greater", "less")
+    )
+    assert greater == pytest.approx(two / 2)
+    assert less == pytest.approx(1 - greater)
+    assert risk_difference_test(fit, 70).se == pytest.approx(
+        fit.risk_difference_table(70)["se"].item()
+    )
+
+
+def test_ages_on_one_step_count_once(df):
+    fit = ms.KinCohortFitter().fit(df, *OUTCOME)
+    result = risk_difference_test(fit, [70, 70 + 1e-9])
+    assert result.degrees_of_freedom == 1
+    assert result.p_value == pytest.approx(risk_difference_test(fit, 70).p_value)
+
+
+def test_against_kaplan_meier_and_against_a_fit_with_known_genotypes(df):
+    others = mixed(300, 1, probabilities=(0, 1))
+    controls = others[others["p"] == 0]
+    curves = [
+        KaplanMeierFitter().fit(controls["age"], controls["event"]),
+        ms.WLSMixtureFitter().fit(others, *OUTCOME),
+    ]
+    fit = ms.WLSMixtureFitter(monotone=False).fit(df, *OUTCOME)
+    first, second = (risk_difference_test(fit, [60, 80], "noncarrier", other=c) for c in curves)
+    assert first.test_statistic == pytest.approx(second.test_statistic)
+    ours, theirs = (f.risk_table([60, 80]).iloc[:2] for f in (fit, curves[1]))
+    assert first.estimate == pytest.approx((ours["risk"] - theirs["risk"]).tolist())
+    assert first.se == pytest.approx(np.hypot(ours["se"], theirs["se"]).tolist())
+    with pytest.raises(ms.InputError, match="its own rows"):
+        risk_difference_test(fit, 60, "noncarrier", other=curves[1].to_lifelines("carrier"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"times": 1}, "no variance at age 1"),
+        ({"times": [50, 60], "alternative": "less"}, "one age"),
+        ({"times": 50, "contrast": [1, -1, 0]}, "a weight for each"),
+        ({"times": 50, "contrast": "carier"}, "Did you mean 'carrier'"),
+        ({"times": 50, "value": [0, 0]}, "one number"),
+        ({"times": 50, "other": KaplanMeierFitter()}, "which curve"),
+    ],
+)
+def test_bad_arguments(df, arguments, message):
+    with pytest.raises(ms.InputError, match=message):
+        risk_difference_test(ms.WLSMixtureFitter().fit(df, *OUTCOME), **arguments)

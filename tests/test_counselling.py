@@ -1,0 +1,48 @@
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import mixsurv as ms
+from tests.studies import FITTERS, OUTCOME, mixed
+
+
+@pytest.fixture(scope="module", params=FITTERS)
+def fit(request):
+    return request.param().fit(mixed(1000, 0), *OUTCOME, "sex", cluster_col="family")
+
+
+def test_predictive_values_are_the_two_curves(fit):
+    values = ms.counselling.predictive_values(fit, [50, 70], by="sex")
+    risks = fit.risk_table([50, 70], by="sex").set_index("genotype")
+    assert values["sex"].tolist() == ["female", "female", "male", "male"]
+    assert_allclose(
+        values[["ppv", "ppv_lower", "ppv_upper"]], risks.loc["carrier", ["risk", "lower", "upper"]]
+    )
+    assert_allclose(
+        values[["npv", "npv_lower", "npv_upper"]],
+        1 - risks.loc["noncarrier", ["risk", "upper", "lower"]],
+    )
+
+
+def test_an_untested_relative_by_bayes_rule(fit):
+    now, later = fit.predict_cumulative_risk([55, 70]).to_numpy()
+    well = (1 - now) * [0.75, 0.25]
+    row = ms.counselling.untested_risk(fit, 0.25, 55, 70).iloc[0]
+    assert row["p_carrier"] == pytest.approx(well[1] / well.sum())
+    assert row["risk"] == pytest.approx(well @ ((later - now) / (1 - now)) / well.sum())
+
+
+def test_with_covariates_it_is_the_risk_table_of_that_person(fit):
+    table = ms.counselling.untested_risk(fit, 0.5, 50, [60, 70], covariates={"sex": "male"})
+    him = pd.DataFrame({"sex": ["male"], "p": [0.5]})
+    columns = ["risk", "se", "lower", "upper"]
+    assert_allclose(table[columns], fit.risk_table([10, 20], X=him, conditional_after=50)[columns])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [((50, 40), "outside"), ((0.5, 60, 10), "before current_age"), (([0.5, 0.5], 40), "one value")],
+)
+def test_bad_arguments(fit, arguments, message):
+    with pytest.raises(ms.InputError, match=message):
+        ms.counselling.untested_risk(fit, *arguments)

@@ -1,0 +1,74 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import mixsurv as ms
+from tests.studies import OUTCOME
+
+# Lee et al. (2017), Table 5: risks in the two arms, and people per arm.
+TABLE_5 = [
+    (0.045, 0.018, 657),
+    (0.060, 0.025, 521),
+    (0.049, 0.020, 622),
+    (0.050, 0.020, 589),
+    (0.088, 0.037, 354),
+    (0.045, 0.032, 3169),
+    (0.060, 0.042, 2492),
+    (0.049, 0.034, 2987),
+    (0.050, 0.035, 2839),
+    (0.088, 0.062, 1680),
+]
+
+
+@pytest.mark.parametrize(("control", "treated", "size"), TABLE_5)
+def test_table_5_within_the_rounding_of_its_risks(control, treated, size):
+    fewest, most = (ms.trial.sample_size(control + d, treated - d) for d in (0.0005, -0.0005))
+    assert fewest <= size <= most
+
+
+def test_the_size_is_the_first_to_reach_the_power_of_a_simulated_trial():
+    n = ms.trial.sample_size(0.060, 0.025)
+    assert n == 521
+    assert ms.trial.power(0.060, 0.025, n - 1) < 0.8 <= ms.trial.power(0.060, 0.025, n)
+    a, b = np.random.default_rng(0).binomial(n, [0.060, 0.025], (100_000, 2)).T / n
+    z = (a - b) / np.sqrt((a + b) * (1 - (a + b) / 2) / n)
+    assert np.mean(np.abs(z) > 1.96) == pytest.approx(0.8, abs=0.02)
+    assert ms.trial.power(0.3, 0.3, 100, alpha=0.1) == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    "arguments", [(0.1, 0.1), (6, 2.5), (0.1, 0.2, 80), (0.1, 0.2, 0.8, 0), (0, 1)]
+)
+def test_bad_designs(arguments):
+    with pytest.raises(ms.InputError):
+        ms.trial.sample_size(*arguments)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    df = ms.datasets.simulate_lee2017(random_state=0).data
+    return ms.SieveMixtureCoxFitter().fit(df, *OUTCOME, "carrier * sex", cluster_col="family")
+
+
+def test_plan_is_table_5s_footnote(fit):
+    population = pd.DataFrame({"sex": ["female"] * 3 + ["male"]})
+    people = pd.DataFrame({"sex": ["female", "male"] * 2, "carrier": [1, 1, 0, 0]})
+    risks = fit.predict_cumulative_risk(people, [65, 68]).to_numpy().reshape(2, 2, 2) @ [0.75, 0.25]
+    control, noncarrier = (risks[1] - risks[0]) / (1 - risks[0])
+    treated = (control + noncarrier) / 2
+    row = ms.trial.plan(fit, 65, horizon=3, effect=0.5, power=0.9, population=population).iloc[0]
+    assert_allclose(
+        row[["p_control", "p_treated", "difference"]].tolist(),
+        [control, treated, control - treated],
+    )
+    assert row["n_per_arm"] == ms.trial.sample_size(control, treated, 0.9)
+    full = fit.risk_difference_table(3, conditional_after=65, population=population).iloc[0]
+    assert (row["lower"], row["upper"]) == pytest.approx((full["lower"] / 2, full["upper"] / 2))
+
+
+def test_no_excess_risk_gives_no_size():
+    df = ms.datasets.simulate_lee2017(random_state=0).data.eval("p = 1 - p")
+    with pytest.warns(match="no excess risk"):
+        table = ms.trial.plan(ms.SieveMixtureCoxFitter().fit(df, *OUTCOME), 60)
+    assert table["n_per_arm"].isna().all()
