@@ -9,7 +9,7 @@ from lifelines.exceptions import ConvergenceWarning
 from lifelines.utils import concordance_index
 from scipy.special import logsumexp, softmax
 
-from mixsurv._core.arrays import Array, divide
+from mixsurv._core.arrays import Array
 from mixsurv._core.curves import Curves, Estimator, Fit, NotIdentifiedError
 from mixsurv._core.fitted import Fitted
 from mixsurv._core.resampling import Bootstrap, repeat, successes
@@ -20,7 +20,8 @@ from mixsurv._fitters.display import Display
 from mixsurv._fitters.state import State
 from mixsurv._inputs.adequacy import check_adequacy, describe_stratum
 from mixsurv._inputs.cohort import Cohort
-from mixsurv._inputs.rows import Arguments
+from mixsurv._inputs.intake import read_cohort
+from mixsurv._inputs.rows import Arguments, Rows, describe_dropped
 from mixsurv._inputs.selection import as_list
 
 _WHO_TAKES = {
@@ -148,9 +149,9 @@ class MixtureFitter(Display):
             missing,
         )
         self._check_arguments(args, robust)
-        cohort = Cohort(df, args, self._is_regression)
+        cohort, cautions = read_cohort(df, args, self._is_regression)
         robust = bool(robust) or cluster_col is not None
-        cautions = check_adequacy(cohort, robust or self.n_bootstrap > 0)
+        cautions += check_adequacy(cohort, robust or self.n_bootstrap > 0)
         try:
             estimator, fit = self._estimate(cohort)
         except NotIdentifiedError as error:
@@ -190,6 +191,10 @@ class MixtureFitter(Display):
             "n_bootstrap", self.n_bootstrap, least=2 if self.n_bootstrap else 0, whole=True
         )
         check_choice("bootstrap", self.bootstrap, ("weights", "families"))
+        if self.n_jobs is not None:
+            check_number("n_jobs", self.n_jobs, whole=True)
+        if isinstance(self.random_state, str | float):
+            check_number("random_state", self.random_state, least=0, whole=True)
         check_choice("robust", robust, (True, False))
         options = self._options()
         for name, fitters in _WHO_TAKES.items():
@@ -216,10 +221,17 @@ class MixtureFitter(Display):
         with np.errstate(divide="ignore"):
             return softmax(np.log(rows.people.prob) + self._class_likelihoods(rows), axis=0)
 
+    def _read_new(self, df: pd.DataFrame, weighted: bool) -> tuple[Sample, Rows]:
+        sample, rows = self._state.model.cohort.read_new(df, weighted)
+        if rows.dropped:
+            warn(describe_dropped(rows))
+        return sample, rows
+
     def predict_genotype_probabilities(self, df: pd.DataFrame) -> pd.DataFrame:
         """Each row's class probabilities, given its own age and status.
 
-        These use the outcome, so they must never go back into a fit as `prob_col`.
+        These use the outcome, so they must never go back into a fit as `prob_col`. A calibrated
+        fit gives those of the fit that it came from.
 
         Parameters
         ----------
@@ -231,12 +243,12 @@ class MixtureFitter(Display):
         DataFrame
             One column per class, on the index of `df`.
         """
-        cohort = self._state.model.cohort
-        sample, rows = cohort.read_new(df, weighted=False)
-        merged, person = cohort.classes.merged, np.cumsum(sample.is_first) - 1
-        values = np.full((len(df), len(merged)), np.nan)
-        within = divide(rows.prob, sample.prob[merged])
-        values[rows.position] = (self._posterior(sample)[merged][:, person] * within).T
+        state = self._state.model
+        sample, rows = self._read_new(df, weighted=False)
+        state.warn_if_past(state.fitted.solution.until[sample.stratum], sample.age)
+        posterior = self._posterior(sample)[:, np.cumsum(sample.is_first) - 1]
+        values = np.full((len(df), len(self.classes_)), np.nan)
+        values[rows.position] = state.cohort.classes.unmerge(posterior, rows.prob).T
         return pd.DataFrame(values, df.index, pd.Index(self.classes_, name="genotype"))
 
     def score(self, df: pd.DataFrame, scoring_method: str = "log_likelihood") -> float:
@@ -260,13 +272,15 @@ class MixtureFitter(Display):
             raise InputError("score reads the outcome from the DataFrame. Do not pass a y.")
         check_choice("scoring_method", scoring_method, ("log_likelihood", "concordance_index"))
         state = self._state.model
-        rows, _ = state.cohort.read_new(df, weighted=True)
+        rows, _ = self._read_new(df, weighted=True)
         if not (rows.cause == 1).any():
             raise InputError(f"The {len(rows):,} rows to score have no events. Use fewer folds.")
         if scoring_method == "log_likelihood":
             return self._log_likelihood(rows) / len(rows.people)
-        if rows.entry is not None:
-            raise InputError("Concordance ignores delayed entry. Score by 'log_likelihood'.")
+        if rows.entry is not None or np.ptp(rows.weight) > 0:
+            raise InputError(
+                "Concordance ignores delayed entry and weights. Score by 'log_likelihood'."
+            )
         row, klass = np.nonzero(rows.prob.T)
         curves = Curves(rows.profiles, row, klass, rows.profile[row], rows.prob[klass, row])
         risk = state.fitted.risk(curves, state.onset_quantiles([0.5]))[:, 0]
@@ -276,7 +290,7 @@ class MixtureFitter(Display):
         return storage.dump(self.get_params(), vars(self).get("_fit_state"))
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        params, state = storage.load(stored, self._is_regression)
+        params, state = storage.load(stored)
         type(self).__init__(self, **params)
         if state is not None:
             self._fit_state = state

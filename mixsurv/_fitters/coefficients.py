@@ -12,10 +12,10 @@ from scipy.special import log_ndtr
 
 from mixsurv._core.arrays import Array
 from mixsurv._core.regression import Regression, RegressionFit
-from mixsurv._errors import InputError
+from mixsurv._errors import InputError, check_number
 from mixsurv._fitters.state import State
 from mixsurv._inputs.columns import suggest
-from mixsurv._inputs.formula import Design
+from mixsurv._inputs.design import Design
 
 # Along a flat likelihood, a log ratio beyond this has run off; one within it was never pinned down.
 _RAN_OFF = 5.0
@@ -69,7 +69,10 @@ class Coefficients:
         """Estimates, errors, and lower and upper limits."""
         coef, se = self.values(rows), np.sqrt(np.diag(self.covariance(rows)).clip(0))
         centre = np.where(np.isinf(se), 0, coef)
-        return coef, se, centre - z * se, centre + z * se
+        lower, upper = centre - z * se, centre + z * se
+        for direction in self.fit.risk_free.values():
+            lower[rows @ direction < -1e-9], upper[rows @ direction > 1e-9] = -np.inf, np.inf
+        return coef, se, lower, upper
 
     def table(
         self, rows: Array, names: list[Any], z: float, level: str, null: Any = 0.0
@@ -99,7 +102,8 @@ class Coefficients:
         """A combination's weight on each of the formula's columns, and its null value."""
         names = self.design.columns
         if isinstance(combination, Mapping):
-            for name in combination:
+            for name, weight in combination.items():
+                check_number(f"The weight of {name!r}", weight)
                 if name not in names:
                     raise InputError(f"There is no coefficient {name!r}. {suggest(name, names)}")
             return np.array([float(combination.get(name, 0)) for name in names]), 0.0

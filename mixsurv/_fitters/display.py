@@ -1,5 +1,6 @@
 """What every fitter prints and draws."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 
 from mixsurv._core.arrays import Array, thin
 from mixsurv._core.product_limit import FollowUp, ProductLimit
-from mixsurv._errors import InputError, check_choice
+from mixsurv._errors import InputError, check_choice, check_number
 from mixsurv._fitters.predictions import Predictions
 from mixsurv._inputs.selection import Selection, read_times, select
 from mixsurv._reporting import plots
@@ -75,6 +76,9 @@ class Display(Predictions):
             Further lines for the heading, as in lifelines.
         """
         check_choice("style", style, (None, "ascii", "html", "latex"))
+        check_number("decimals", decimals, least=0, whole=True)
+        if "columns" in facts:
+            raise InputError("print_summary has fixed columns. Print summary[columns] instead.")
         report = self._report(decimals)
         report.facts.update({name: str(value) for name, value in facts.items()})
         report.show(style)
@@ -104,7 +108,7 @@ class Display(Predictions):
         Parameters
         ----------
         ax : Axes, optional
-            By default the current one. Curves already on it keep their colours to themselves.
+            By default the current one. Curves already on it keep their styles to themselves.
         by, X
             As in `predict_cumulative_risk`.
         ci_show : bool
@@ -127,22 +131,23 @@ class Display(Predictions):
         """
         state = self._state
         selection = select(state.cohort, X, by)
+        if at_risk_counts and X is not None:
+            raise InputError("at_risk_counts counts the sample, so it cannot go with X.")
         if genotype is not None:
             state.cohort.classes.index(genotype)
             selection = selection.of_genotype(genotype)
         span, title = None, f"{self._level} intervals" if ci_show else None
-        if ci_show and simultaneous is not False:
-            ages = read_times(state.well_followed if simultaneous is True else simultaneous)
+        if ci_show and np.any(simultaneous):
+            ages = read_times(simultaneous if np.ndim(simultaneous) else state.well_followed)
             state.warn_if_unidentified(selection, ages.max())
             span = ages.min(), ages.max()
             title = f"{self._level} simultaneous bands, {span[0]:.3g} to {span[1]:.3g}"
-        lines = self._lines(selection, ci_show, span, label)
-        if at_risk_counts and X is not None:
-            raise InputError("at_risk_counts counts the sample, so it cannot go with X.")
-        ax = plots.draw_lines(ax, lines, self._age_label, self._risk_label, title, style)
-        if at_risk_counts:
-            plots.add_counts(ax, lines, lambda ages: self._expected_at_risk(selection, ages))
-        return ax
+        lines = self._lines(selection, ci_show, span)
+        counts = partial(self._expected_at_risk, selection) if at_risk_counts else None
+        style["label"] = label
+        return plots.draw_lines(
+            ax, lines, self._age_label, self._risk_label, title, style, counts=counts
+        )
 
     @property
     def _age_label(self) -> str:
@@ -160,9 +165,12 @@ class Display(Predictions):
             return np.linspace(0, end, 300)
         return thin(np.union1d(state.timeline[state.timeline < end], end), _DRAWN_AGES)
 
-    def _lines(
-        self, selection: Selection, ci_show: bool, span: Any = None, label: str | None = None
-    ) -> list[plots.Line]:
+    def _lines(self, selection: Selection, ci_show: bool, span: Any = None) -> list[plots.Line]:
+        if len(selection.curves) > plots.MOST_LINES:
+            raise InputError(
+                f"{len(selection.curves):,} curves are too many to tell apart. Ask for fewer, or "
+                "draw predict_cumulative_risk yourself."
+            )
         fitted, ages = self._state.fitted, self._drawn_ages()
         curves = selection.curves
         bounds = np.full((2, len(curves), len(ages)), np.nan)
@@ -180,20 +188,18 @@ class Display(Predictions):
         for c, (name, end) in enumerate(zip(selection.names, fitted.until(curves), strict=True)):
             shown = ages <= end
             band = bounds[:, c, shown] if ci_show else None
-            name = f"{label}: {name}" if label else name
             lines.append(plots.Line(name, ages[shown], risk[c, shown], band, not fitted.is_smooth))
         return lines
 
     def _expected_at_risk(self, selection: Selection, ages: Array) -> Array:
-        people, groups = self._state.fitted.people, self._state.fitted.groups
-        posterior = self._posterior()
+        cohort, fitted = self._state.cohort, self._state.fitted
+        people, classes = fitted.people, cohort.classes
+        posterior = classes.unmerge(self._posterior(), cohort.prob[:, cohort.sample.is_first])
         counts = []
-        for c in range(len(selection.curves)):
-            curve = selection.curves.select(c)
-            weight = (
-                people.weight * posterior[curve.klass[0]] * np.isin(people.profile, curve.profile)
-            )
-            counts.append(groups.at_risk(people.age, people.entry, weight, ages).sum(axis=0))
+        for c, genotype in enumerate(selection.labels["genotype"]):
+            is_among = np.isin(people.profile, selection.curves.select(c).profile)
+            weight = people.weight * posterior[classes.index(genotype)] * is_among
+            counts.append(fitted.groups.at_risk(people.age, people.entry, weight, ages).sum(axis=0))
         return np.array(counts)
 
     def plot_goodness_of_fit(self, ax: Axes | None = None) -> Axes:
@@ -216,7 +222,10 @@ class Display(Predictions):
             index = groups.rows[g]
             end = min(people.age[index].max(), state.until)
             ages = thin(np.union1d(state.timeline[state.timeline < end], end), _DRAWN_AGES)
-            shares = ", ".join(f"{p:.2g}" for p in groups.prob[len(groups.prob) == 2 :, g])
+            shares = ", ".join(
+                f"{round(p, 3 if len(groups.prob) == 2 else 2):g}"
+                for p in groups.prob[len(groups.prob) == 2 :, g]
+            )
             name = f"p = {shares} (n = {len(index):,})"
             observed = plots.Line(name, ages, ProductLimit(rows.take(index)).risk(ages))
             pairs.append((observed, fitted.risk(fitted.mixture_of(index), ages)[0]))

@@ -91,9 +91,10 @@ class Predictions(Stateful):
         by : str or list of str, optional
             Covariates whose levels get their own curves. The rest are averaged over.
         conditional_after : float or list of float, optional
-            An age reached without onset, or one for each curve. `times` count on from it.
+            An age reached without onset, or one for each row of `X`. `times` count on from it.
         population : DataFrame, optional
-            Rows of covariates to average over, in place of the sample's.
+            Rows of covariates to average over, in place of the sample's. They count by the
+            fit's `weights_col`, if they have it.
 
         Returns
         -------
@@ -115,28 +116,22 @@ class Predictions(Stateful):
             X, times = None, X
         state = self._state
         selection = select(state.cohort, X, by, population)
-        after = self._after(selection, conditional_after)
+        after = _read_after(selection, X, conditional_after)
         if times is None:
             start = 0 if after is None else after.min()
             ages = np.r_[0, state.timeline[state.timeline > start] - start]
         else:
             ages = read_times(times)
         if times is not None or after is not None:
-            oldest = 0 if times is None else ages.max()
+            # By default the times take the youngest to the end of the timeline, and others past it.
+            oldest = (
+                ages.max()
+                if after is None or times is not None
+                else ages.max() * (after > after.min())
+            )
             state.warn_if_unidentified(selection, oldest + (0 if after is None else after))
         risk = self._risk(selection, ages, after)
         return pd.DataFrame(risk.T, pd.Index(ages, name="timeline"), selection.columns)
-
-    def _after(self, selection: Selection, conditional_after: Any) -> Array | None:
-        if conditional_after is None:
-            return None
-        after = read_times(conditional_after, "conditional_after")
-        if len(after) not in (1, len(selection.curves)):
-            raise InputError(
-                f"conditional_after has {len(after)} ages for {len(selection.curves)} curves. "
-                "Give one age, or one for each row of X."
-            )
-        return np.broadcast_to(after, len(selection.curves))
 
     def _risk(self, selection: Selection, times: Array, after: Array | None) -> Array:
         fitted, curves = self._state.fitted, selection.curves
@@ -145,7 +140,7 @@ class Predictions(Stateful):
         risk = np.empty((len(curves), len(times)))
         for age in np.unique(after):
             which = np.flatnonzero(after == age)
-            risk[which] = fitted.risk(curves.select(which), times, age)
+            risk[which] = fitted.risk(curves.select(which), self._state.reaching(times, age), age)
         return risk
 
     def predict_survival_function(
@@ -180,9 +175,8 @@ class Predictions(Stateful):
         check_number("p", p, above=0, below=1)
         state = self._state
         selection = select(state.cohort, X, by, population)
-        after = self._after(selection, conditional_after)
+        after = _read_after(selection, X, conditional_after)
         start = np.zeros(len(selection.curves)) if after is None else after
-        state.warn_if_unidentified(selection, start)
         is_smooth = state.fitted.is_smooth
         ages = np.linspace(0, state.timeline[-1], 4001) if is_smooth else state.timeline
         out = np.empty(len(start))
@@ -191,8 +185,10 @@ class Predictions(Stateful):
                 which = np.flatnonzero(start[part] == age) + part.start
                 times = np.r_[0, ages[ages > age] - age]
                 curves = selection.curves.select(which)
-                risk = state.fitted.risk(curves, times, None if after is None else age)
+                since = None if after is None else age
+                risk = state.fitted.risk(curves, state.reaching(times, since), since)
                 out[which] = [_crossing(times, row, 1 - p, is_smooth) for row in risk]
+        state.warn_if_unidentified(selection, start + np.where(np.isfinite(out), out, 0))
         return pd.Series(out, selection.columns, name=p)
 
     def predict_median(self, X: Any = None, **options: Any) -> pd.Series:
@@ -237,7 +233,7 @@ class Predictions(Stateful):
         """
         state, fitted = self._state, self._state.fitted
         selection = select(state.cohort, X, by, population)
-        after = self._after(selection, conditional_after)
+        after = _read_after(selection, X, conditional_after)
         if simultaneous and times is None and after is None:
             times = state.round_ages(*state.well_followed)
         ages = state.ages(times, None if after is None else after.max())
@@ -248,7 +244,8 @@ class Predictions(Stateful):
             curves, z = selection.curves.select(which), np.array(self._z)
             if simultaneous:
                 z = fitted.band_multipliers(curves, ages.min(), ages.max(), self.alpha, age).clip(z)
-            values[:, which] = list(vars(fitted.limits(curves, ages, z, age)).values())
+            limits = fitted.limits(curves, state.reaching(ages, age), z, age)
+            values[:, which] = limits.risk, limits.se, limits.lower, limits.upper
         return selection.tidy(ages, risk=values[0], se=values[1], lower=values[2], upper=values[3])
 
     def risk_difference_table(
@@ -289,6 +286,7 @@ class Predictions(Stateful):
         after = read_age(after, "conditional_after")
         ages = state.ages(times, after)
         state.warn_if_unidentified(selection, ages.max() + (after or 0))
+        reached = state.reaching(ages, after)
         base = 0 if reference is None else classes.index(reference)
         level, klass = np.divmod(np.arange(len(selection.curves)), len(classes.names))
         compared = np.flatnonzero(classes.merged[klass] != classes.merged[base])
@@ -296,9 +294,9 @@ class Predictions(Stateful):
         for j, c in enumerate(compared):
             pair = selection.curves.select([c, level[c] * len(classes.names) + base])
             for part in batches(len(ages), 1, fitted.affordable_ages(2, 50)):
-                covariance = fitted.covariance(pair, ages[part], after)
+                covariance = fitted.covariance(pair, reached[part], after)
                 se = np.sqrt(np.diag(covariance).clip(0)).reshape(2, -1)
-                limits = fitted.limits(pair, ages[part], self._z, after, se)
+                limits = fitted.limits(pair, reached[part], self._z, after, se)
                 correlation = np.diag(intervals.correlations(covariance), se.shape[1])
                 values[:, j, part] = intervals.compare(measure, limits, correlation)
         names = (measure, "se", "lower", "upper")
@@ -327,7 +325,8 @@ class Predictions(Stateful):
         limits = self._limits_along(selection, ages, self._z, 200)
         curve = KaplanMeierFitter(alpha=self.alpha, label=label).fit(people.age, people.cause == 1)
         curve.timeline, curve.event_table, curve.weights = ages, self.event_table, people.weight
-        curve.cumulative_density_ = pd.DataFrame({label: limits.risk[0]}, ages)
+        index = pd.Index(ages, name="timeline")
+        curve.cumulative_density_ = pd.DataFrame({label: limits.risk[0]}, index)
         curve.survival_function_ = 1 - curve.cumulative_density_
         names, bounds = curve.confidence_interval_.columns, np.c_[limits.lower[0], limits.upper[0]]
         curve.confidence_interval_cumulative_density_ = pd.DataFrame(bounds, ages, names)
@@ -340,10 +339,26 @@ class Predictions(Stateful):
         return curve
 
 
+def _read_after(selection: Selection, X: Any, conditional_after: Any) -> Array | None:
+    """One age for each curve."""
+    if conditional_after is None:
+        return None
+    if X is None:
+        # A list here would start each genotype's curve at another age.
+        return np.full(len(selection.curves), read_age(conditional_after, "conditional_after"))
+    after = read_times(conditional_after, "conditional_after")
+    if len(after) not in (1, len(selection.curves)):
+        raise InputError(
+            f"conditional_after has {len(after)} ages for {len(selection.curves)} curves. "
+            "Give one age, or one for each row of X."
+        )
+    return np.broadcast_to(after, len(selection.curves))
+
+
 def _crossing(times: Array, risk: Array, level: float, is_smooth: bool) -> float:
     reached = np.flatnonzero(risk >= level - 1e-12)
     if not reached.size:
-        return np.inf
+        return np.nan if np.isnan(risk).all() else np.inf
     j = reached[0]
     if is_smooth and j:
         return float(np.interp(level, risk[j - 1 : j + 1], times[j - 1 : j + 1]))

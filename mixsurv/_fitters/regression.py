@@ -55,6 +55,13 @@ class RegressionFitter(MixtureFitter):
                     f"{ages}: the likelihood is highest when some group has no risk at all. The "
                     "risk curves hold, but the ratio is shown as 0, infinite or NaN."
                 )
+        if coefs.fit.risk_free and not cautions:
+            classes = state.cohort.classes
+            names = [classes.names[classes.first[k]] for k in coefs.fit.risk_free]
+            cautions.append(
+                f"The hazard ratio for the genotype is unbounded on one side: no risk at all in "
+                f"{names} fits these data about as well. Quote its other limit, not its estimate."
+            )
         return cautions, []
 
     def _class_likelihoods(self, rows: Sample) -> Array:
@@ -164,6 +171,8 @@ class RegressionFitter(MixtureFitter):
         """
         coefs = self._coefs
         items = combination if isinstance(combination, list | tuple) else [combination]
+        if not items:
+            raise InputError(f"Give a combination of the coefficients {coefs.design.columns}.")
         weights, null = map(np.array, zip(*map(coefs.parse, items), strict=True))
         rows = weights @ coefs.mean_rows()
         return coefs.table(rows, list(map(str, items)), self._z, self._level, null)
@@ -178,7 +187,9 @@ class RegressionFitter(MixtureFitter):
                 for name in cohort.covariates
                 if any(name in used for used in mixed) and cohort.table[name].nunique() <= 10
             ]
-        people = np.bincount(cohort.sample.profile, cohort.sample.weight)
+        people = np.bincount(
+            cohort.sample.profile, cohort.sample.weight * follow_up_shares(cohort.sample)
+        )
         selection = select(cohort, by=by, population=cohort.table)
         curves = selection.curves
         x = curves.profiles.x
@@ -368,3 +379,11 @@ class RegressionFitter(MixtureFitter):
         calibrated = clone(self)
         calibrated._fit_state = calibrated_state(state, by, curves, mix)
         return calibrated
+
+
+def follow_up_shares(sample: Sample) -> Array:
+    """Each row's share of its person's follow-up, which splitting a row does not change."""
+    if sample.person is None or sample.entry is None:
+        return np.ones(len(sample))
+    years = sample.age - sample.entry + 1e-300
+    return years / np.bincount(sample.person, years)[sample.person]

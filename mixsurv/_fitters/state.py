@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -14,10 +14,12 @@ from mixsurv._core.arrays import Array, divide, invert_each, weighted_quantiles
 from mixsurv._core.fitted import Fitted
 from mixsurv._core.groups import equivalent_size
 from mixsurv._errors import InputError, check_number, warn
+from mixsurv._fitters.habits import advice
 from mixsurv._inputs.cohort import Cohort
 from mixsurv._inputs.selection import Selection, read_times
 
 _WELL_FOLLOWED = 10
+_NOISE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class State:
         first, last = self.onset_quantiles([0.01, 1])
         stop = min(last if stop is None else stop, self.until, self.possible_until.min())
         start = min(first if start is None else start, stop)
-        ticks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(start, stop)
+        ticks = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(start, stop)
         ages = np.array([float(f"{age:.12g}") for age in ticks])
         inside = ages[(ages >= start) & (ages <= stop)]
         return inside if inside.size and start < stop else np.array([stop])
@@ -84,18 +86,31 @@ class State:
         ages = self.round_ages() - (after or 0)
         return ages[ages > 0] if (ages > 0).any() else np.zeros(1)
 
-    def warn_if_unidentified(self, selection: Selection, ages: Any) -> None:
-        """`ages` is the oldest asked for, in all curves or in each."""
-        until = self.fitted.until(selection.curves)
-        ages = np.broadcast_to(ages, until.shape)
-        if (past := ages > until).any():
+    def reaching(self, times: Array, after: float | None) -> Array:
+        """`times`, moved so that `after + times` does not miss a step by a rounding error."""
+        if after is None:
+            return times
+        nearest = self.timeline[
+            np.searchsorted(self.timeline, after + times).clip(max=len(self.timeline) - 1)
+        ]
+        short = nearest - (after + times)
+        return np.where((short > 0) & (short < _NOISE * nearest), times + 2 * short, times)
+
+    def warn_if_past(self, until: Array, ages: Array) -> bool:
+        if (past := ages > until * (1 + _NOISE)).any():
             warn(
                 f"The data identify the risk only up to age {until[past].min():g}. At later ages, "
                 f"such as {ages[past].max():g}, a curve holds its last value, which is too low."
             )
+        return bool(past.any())
+
+    def warn_if_unidentified(self, selection: Selection, ages: Any) -> None:
+        """`ages` is the oldest asked for, in all curves or in each."""
+        ages = np.broadcast_to(ages, len(selection.curves))
+        if self.warn_if_past(self.fitted.until(selection.curves), ages):
             return
         curves = selection.curves
-        if (past := ages[curves.curve] > self.possible_until[curves.klass]).any():
+        if (past := ages[curves.curve] > self.possible_until[curves.klass] * (1 + _NOISE)).any():
             k = curves.klass[past][0]
             name = self.cohort.classes.names[self.cohort.classes.first[k]]
             warn(
@@ -112,6 +127,15 @@ class Stateful(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fit_state" in vars(self)
+
+    if not TYPE_CHECKING:  # or every misspelt attribute would pass the type checker
+
+        def __getattr__(self, name: str) -> Any:
+            """Forwards nothing. It only says what to use for a name known from lifelines."""
+            if not hasattr(type(self), name) and (instead := advice(name)):
+                raise AttributeError(f"{type(self).__name__} has no {name}. {instead}")
+            # An unfitted property lands here too, and must raise its own error.
+            return object.__getattribute__(self, name)
 
     @property
     def _state(self) -> State:

@@ -1,10 +1,12 @@
 """The pickled form of a fitter: a format number and plain Python data.
 
-It holds the constructor's arguments, the fitted rows and the solution. The formula's transforms
-and the variance are worked out again from the rows. The tags and field names below are the
-format: a change to any of them needs a new `FORMAT` and a migration in `load`.
+It holds the constructor's arguments, the rows as the estimator saw them, and the solution.
+Loading reads no table, checks no input and runs no formula, so later changes to those cannot alter
+a stored fit. The tags below and their records' field names are the format: a change to any of
+them needs a new `FORMAT` and a migration in `load`.
 """
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -21,17 +23,25 @@ from mixsurv._core.least_squares import LeastSquares
 from mixsurv._core.newton import Penalty
 from mixsurv._core.nonparametric import Nonparametric, NonparametricSolution, Steps
 from mixsurv._core.regression import Regression, RegressionSolution
+from mixsurv._core.sample import Profiles, Sample
 from mixsurv._errors import InputError
 from mixsurv._fitters.calibrated import calibrated_state
 from mixsurv._fitters.state import State
+from mixsurv._inputs.classes import Classes
 from mixsurv._inputs.cohort import Cohort
+from mixsurv._inputs.covariates import Covariate
+from mixsurv._inputs.design import Design
 from mixsurv._inputs.rows import Arguments
 
 FORMAT = 1
 
 _RECORDS: dict[str, Any] = {
     "arguments": Arguments,
+    "classes": Classes,
     "coding": Coding,
+    "cohort": Cohort,
+    "covariate": Covariate,
+    "design": Design,
     "isotonic": Isotonic,
     "kin_cohort": KinCohort,
     "least_squares": LeastSquares,
@@ -40,8 +50,10 @@ _RECORDS: dict[str, Any] = {
     "outside": Outside,
     "penalty": Penalty,
     "piecewise": Piecewise,
+    "profiles": Profiles,
     "regression": Regression,
     "regression_solution": RegressionSolution,
+    "sample": Sample,
     "spline": Spline,
     "steps": Steps,
     "weibull": Weibull,
@@ -54,8 +66,7 @@ def dump(params: dict[str, Any], state: State | None) -> dict[str, Any]:
     if state is not None:
         model, fitted = state.model, state.model.fitted
         stored["fit"] = {
-            "arguments": model.cohort.args,
-            "columns": model.cohort.clean_columns(),
+            "cohort": model.cohort,
             "estimator": fitted.estimator,
             "solution": fitted.solution,
             "robust": fitted.robust,
@@ -69,7 +80,7 @@ def dump(params: dict[str, Any], state: State | None) -> dict[str, Any]:
     return {"format": FORMAT, **{key: _encode(value) for key, value in stored.items()}}
 
 
-def load(stored: dict[str, Any], is_regression: bool) -> tuple[dict[str, Any], State | None]:
+def load(stored: dict[str, Any]) -> tuple[dict[str, Any], State | None]:
     if stored["format"] > FORMAT:
         raise InputError(
             f"This fit was stored in format {stored['format']} by a newer mixsurv. This version "
@@ -79,7 +90,7 @@ def load(stored: dict[str, Any], is_regression: bool) -> tuple[dict[str, Any], S
     if "fit" not in stored:
         return params, None
     fit = _decode(stored["fit"])
-    cohort = Cohort(pd.DataFrame(fit["columns"]), fit["arguments"], is_regression)
+    cohort = fit["cohort"]
     resumed = fit["estimator"].resume(cohort.sample, fit["solution"])
     fitted = Fitted(fit["estimator"], cohort.sample, resumed, fit["robust"], fit["replicates"])
     state = State(cohort, fitted, fit["variance_label"], fit["notes"])
@@ -94,12 +105,20 @@ def _encode(value: Any) -> Any:
         return {
             _TAGS[type(value)]: {f.name: _encode(getattr(value, f.name)) for f in fields(value)}
         }
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {"dict": [(_encode(key), _encode(item)) for key, item in value.items()]}
     if isinstance(value, list | tuple):
         return (list if isinstance(value, list) else tuple)(map(_encode, value))
+    if isinstance(value, set):
+        return {"set": _encode(sorted(value))}
+    if isinstance(value, pd.DataFrame):
+        return {"table": _encode(({name: c.values for name, c in value.items()}, len(value)))}
     if isinstance(value, pd.Categorical):
         return {"categorical": _encode((value.codes, value.categories.tolist()))}
+    if isinstance(value, pd.Timestamp | pd.Timedelta):
+        return {type(value).__name__.lower(): value.isoformat()}
+    if isinstance(value, pd.Period):
+        return {"period": (str(value.start_time), value.freqstr)}
     if isinstance(value, pd.Interval):
         return {"interval": _encode((value.left, value.right, value.closed))}
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
@@ -108,6 +127,8 @@ def _encode(value: Any) -> Any:
         return _encode(value.tolist())
     if isinstance(value, np.random.Generator):
         return {"generator": _encode(value.bit_generator.state)}
+    if isinstance(value, np.random.SeedSequence):
+        return {"seed_sequence": _encode(value.state)}
     if isinstance(value, np.random.RandomState):
         return {"random_state": _encode(value.get_state())}
     return value
@@ -127,6 +148,18 @@ def _decode(value: Any) -> Any:
             return np.frombuffer(contents[2], contents[0]).reshape(contents[1]).copy()
         case "categorical":
             return pd.Categorical.from_codes(*contents)
+        case "set":
+            return set(contents)
+        case "table":
+            return pd.DataFrame(contents[0], pd.RangeIndex(contents[1]))
+        case "timestamp":
+            return pd.Timestamp(contents)
+        case "timedelta":
+            return pd.Timedelta(contents)
+        case "period":
+            return pd.Period(*contents)
+        case "seed_sequence":
+            return np.random.SeedSequence(**contents)
         case "interval":
             return pd.Interval(*contents)
         case "generator":

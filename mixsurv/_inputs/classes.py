@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixsurv._core.arrays import Array, sum_by
+from mixsurv._core.arrays import Array, divide, sum_by
 from mixsurv._errors import InputError
 from mixsurv._inputs.columns import as_numbers, get_column, parse_numbers, plain, reject, suggest
 
@@ -63,6 +63,10 @@ class Classes:
         if len(self.first) == len(self.names):
             return prob
         return sum_by(self.merged, prob.T, len(self.first)).T.copy()
+
+    def unmerge(self, shares: Array, prob: Array) -> Array:
+        """(classes, n): divide each curve's `shares` among its classes, as `prob` divides it."""
+        return shares[self.merged] * divide(prob, self.merge(prob)[self.merged])
 
     def latent_values(self, name: str, curves: Array) -> Any:
         """A column of the latent variable `name`, for rows in the merged classes `curves`."""
@@ -123,6 +127,8 @@ class Classes:
             possible = self.merge(fits.astype(float)) > 0
             prob = np.where(possible.sum(axis=0) == 1, 1.0, prob) * fits
             prob /= np.where(prob.sum(axis=0) > 0, prob.sum(axis=0), np.nan)
+        if "genotype" in df and "genotype" not in (*self.latent, *self.columns):
+            prob = self._with_named(df, prob, given)
         unknown = np.isnan(prob).any(axis=0)
         if unknown.any():
             raise InputError(
@@ -132,11 +138,28 @@ class Classes:
             )
         return prob
 
+    def _with_named(self, df: pd.DataFrame, prob: Array, given: list[str]) -> Array:
+        """Results name classes in a `genotype` column, so rows to predict for may too."""
+        column = get_column(df, "genotype", "X")
+        named = (
+            _words(column) == np.array([str(name) for name in self.names], dtype=object)[:, None]
+        )
+        is_named = named.any(axis=0)
+        if not is_named.any() and not np.isnan(prob).any():
+            return prob  # the user's own column, such as of test results
+        numbers, is_text = parse_numbers(column)
+        is_other = ~is_named & (is_text | ~np.isnan(numbers))
+        reject(column, is_other, "an unknown genotype", f"Use one of {self.names}.")
+        for name in given:
+            differs = is_named & ~(named & self._matches(df, name)).any(axis=0)
+            reject(column, differs, f"a genotype that {name!r} contradicts", "Give one of the two.")
+        return np.where(is_named, named, prob)
+
     def _matches(self, df: pd.DataFrame, name: str) -> Array:
         """(classes, n): which classes agree with column `name`; all do where it is missing."""
         column = get_column(df, name, "X")
         numbers, is_text = parse_numbers(column)
-        words = column.astype(str).str.strip().to_numpy(dtype=object)
+        words = _words(column)
         fits = np.array(
             [
                 (words == str(value))
@@ -146,9 +169,17 @@ class Classes:
             ]
         )
         fits |= np.isnan(numbers) & ~is_text
-        choices = list(dict.fromkeys(self.latent[name]))
-        reject(column, ~fits.any(axis=0), "an unknown genotype", f"Use one of {choices}.")
+        remedy = (
+            f"Use one of {list(dict.fromkeys(self.latent[name]))}, or give a probability as "
+            f"{self.columns}."
+        )
+        reject(column, ~fits.any(axis=0), "an unknown genotype", remedy)
         return fits
+
+
+def _words(column: pd.Series) -> Array:
+    codes, distinct = pd.factorize(column)
+    return np.array([*(str(value).strip() for value in distinct), ""], dtype=object)[codes]
 
 
 def _probabilities(column: pd.Series) -> Array:

@@ -1,7 +1,6 @@
-"""The one way in for data: a DataFrame becomes a checked `Cohort`."""
+"""The checked rows of one fit, and how to code other rows as they were coded."""
 
-from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,114 +8,55 @@ import numpy as np
 import pandas as pd
 
 from mixsurv._core.arrays import Array
-from mixsurv._core.groups import probability_groups
 from mixsurv._core.sample import Profiles, Sample
-from mixsurv._errors import InputError, check_choice
+from mixsurv._errors import InputError
 from mixsurv._inputs.classes import Classes
-from mixsurv._inputs.columns import get_column, plain, reject
-from mixsurv._inputs.covariates import Covariate, clean, distinct_rows
-from mixsurv._inputs.formula import Design, ParsedFormula
+from mixsurv._inputs.columns import count, get_column, reject
+from mixsurv._inputs.covariates import Covariate, distinct_rows
+from mixsurv._inputs.design import Design, Evaluator
+from mixsurv._inputs.formula import ParsedFormula
 from mixsurv._inputs.rows import Arguments, Rows, read_rows
 
-_MOST_NUMERIC_LEVELS = 10
 
-
+@dataclass
 class Cohort:
-    """In a regression the formula gives columns. Otherwise its covariates define strata."""
+    """Its fields are plain data, so a stored fit comes back without being read or checked again.
 
-    def __init__(self, df: pd.DataFrame, args: Arguments, is_regression: bool) -> None:
-        check_choice("missing", args.missing, ("raise", "drop"))
-        if args.id_col is not None and args.entry_col is None:
-            raise InputError("id_col needs entry_col: the age at which each row's interval starts.")
-        get_column(df, args.duration_col, "duration_col")
-        self.args, self.classes = args, Classes.of(args.prob_col, args.genotypes)
-        self.formula = ParsedFormula.of(args.formula, self.classes.latent, df.columns)
-        names = list(dict.fromkeys([*self.formula.covariates, *args.strata]))
-        self._check_roles(names)
-        self.rows = read_rows(df, args, self.classes, dict.fromkeys(names, clean))
-        table = self.rows.covariates
-        for name in names:
-            table[name] = _settle(table[name], df[name], self.rows)
-        self.strata = args.strata if is_regression else names
-        if not is_regression:
-            self._check_discrete(table)
-        as_levels = self.formula.categorical | set(self.strata)
-        self.covariates = {name: Covariate.of(table[name], name in as_levels) for name in names}
-        self.causes = self._find_causes(self.rows.values["event_col"])
+    In a regression the formula gives columns. Otherwise its covariates define strata.
+    """
 
-        profile, self.table = distinct_rows(table)
-        stratum, self.strata_table = distinct_rows(self.table[self.strata])
-        self.design = (
-            Design(self.formula, self.classes, table, self.table) if is_regression else None
-        )
-        x = self.design.x if self.design else np.empty((len(self.classes.first), 0, len(stratum)))
-        self.sample = self._sample(self.rows, profile, Profiles(x, stratum))
-        if not is_regression:
-            group = probability_groups(self.sample.prob, self.sample.weight)
-            self.sample = replace(self.sample, group=group)
+    args: Arguments
+    classes: Classes
+    causes: list[int]  # the codes of the events, the one of interest first
+    covariates: dict[Any, Covariate]
+    table: pd.DataFrame  # the covariates of each of the sample's profiles
+    strata_table: pd.DataFrame
+    design: Design | None
+    sample: Sample
+    prob: Array  # (classes, n), before classes that share a curve are merged
 
-    def _check_roles(self, names: list[Any]) -> None:
-        for name in names:
-            if name in (self.args.duration_col, self.args.event_col):
-                raise InputError(f"Column {name!r} is the outcome, and cannot also be a covariate.")
-            if name in self.classes.latent:
-                raise InputError(f"{name!r} is the latent genotype, which cannot define strata.")
+    @property
+    def strata(self) -> list[Any]:
+        return list(self.strata_table.columns)
 
-    def _check_discrete(self, table: pd.DataFrame) -> None:
-        remedy = (
-            "This fitter gives each level its own curves. Use SieveMixtureCoxFitter for a "
-            "continuous covariate, or cut it into a categorical column."
-        )
-        if self.formula.transforms:
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        """A stored fit learns its transforms again, and must find the columns that it had."""
+        assert self.design is not None
+        formula = ParsedFormula.of(self.args.formula, self.classes.latent, self.covariates)
+        again = Evaluator(formula, self.classes, self.table, self.sample.profile)
+        x = self.sample.profiles.x
+        size = np.abs(x).max(axis=(0, 2), keepdims=True)
+        if again.x.shape != x.shape or (np.abs(again.x - x) > 1e-8 * size).any():
             raise InputError(
-                f"The formula has the transform {self.formula.transforms[0]}. {remedy}"
+                f"The formula {self.args.formula!r} no longer gives the columns that this stored "
+                "fit had, so it cannot predict for new rows. Fit again, or install the version of "
+                "formulaic that it was made with."
             )
-        for name, column in table.items():
-            if column.dtype.kind in "if" and name not in {
-                *self.formula.categorical,
-                *self.args.strata,
-            }:
-                values = np.unique(column)
-                if len(values) > _MOST_NUMERIC_LEVELS or (len(values) > 3 and (values % 1).any()):
-                    raise InputError(
-                        f"Column {name!r} looks continuous: it has {len(values):,} values, "
-                        f"such as {plain(values[1])!r}. {remedy}"
-                    )
-
-    def _find_causes(self, codes: Array) -> list[int]:
-        """The codes of the events, the one of interest first."""
-        wanted = 1 if self.args.event_of_interest is None else self.args.event_of_interest
-        present = np.unique(codes[codes > 0]).astype(int).tolist()
-        if wanted not in present:
-            raise InputError(
-                f"Column {self.args.event_col!r} has no events coded {wanted!r} in its "
-                f"{len(codes):,} rows, only {np.unique(codes).astype(int).tolist()}. Check its "
-                "coding: 0 is censored."
-            )
-        return [int(wanted), *(code for code in present if code != wanted)]
-
-    def _sample(self, rows: Rows, profile: Array, profiles: Profiles) -> Sample:
-        values = rows.values
-        cause = np.zeros(len(profile), dtype=int)
-        for number, code in enumerate(self.causes, start=1):
-            cause[values["event_col"] == code] = number
-        person = _renumber(values["id_col"]) if "id_col" in values else None
-        own = np.arange(len(profile)) if person is None else person
-        return Sample(
-            age=values["duration_col"],
-            cause=cause,
-            prob=self.classes.merge(rows.prob),
-            weight=values.get("weights_col", np.ones(len(profile))),
-            family=_renumber(values["cluster_col"]) if "cluster_col" in values else own,
-            profile=profile,
-            profiles=profiles,
-            entry=values.get("entry_col"),
-            censor_age=values.get("censor_age_col"),
-            person=person,
-        )
+        return again
 
     def read_covariates(self, df: pd.DataFrame, argument: str) -> pd.DataFrame:
-        """The fit's covariates in new rows, which must be complete."""
+        """The fit's covariates in rows to predict for, which must be complete."""
         table = {}
         for name, covariate in self.covariates.items():
             table[name] = covariate.read(column := get_column(df, name, argument))
@@ -132,12 +72,14 @@ class Cohort:
             if (stratum < 0).any():
                 example = table[self.strata][stratum < 0].to_dict("records")[0]
                 raise InputError(
-                    f"The fit has no stratum {example}, which {(stratum < 0).sum():,} row(s) ask "
-                    "for. Use a combination that occurs in the data."
+                    f"The fit has no stratum {example}, asked for in "
+                    f"{count((stratum < 0).sum(), 'row')}. Use a combination that the data have."
                 )
         if self.design is None:
             return Profiles(np.empty((len(self.classes.first), 0, len(table))), stratum)
-        return Profiles(self.design.matrix(table), stratum)
+        if not self.covariates:
+            return Profiles(self.sample.profiles.x[:, :, stratum], stratum)
+        return Profiles(self.evaluator.matrix(table), stratum)
 
     def read_new(self, df: pd.DataFrame, weighted: bool) -> tuple[Sample, Rows]:
         """Other rows with outcomes, coded as this cohort's were."""
@@ -150,41 +92,43 @@ class Cohort:
         column = df[args.event_col].iloc[rows.position]
         reject(column, unseen, "an event that the fit has not seen", f"It knows {self.causes}.")
         profile, table = distinct_rows(self.read_covariates(rows.covariates, "formula"))
-        return self._sample(rows, profile, self.profiles(table)), rows
+        return as_sample(rows, self.classes, self.causes, profile, self.profiles(table)), rows
 
     def restratified(self, names: list[Any]) -> "Cohort":
         """The same cohort, with the levels of some of its covariates as strata."""
-        other = copy(self)
-        stratum, other.strata_table = distinct_rows(self.table[names])
-        other.strata = names
-        other.sample = replace(self.sample, profiles=replace(self.sample.profiles, stratum=stratum))
-        return other
-
-    def clean_columns(self) -> dict[Any, Any]:
-        """The rows that were fitted, as columns from which this cohort can be built again."""
-        columns: dict[Any, Any] = {getattr(self.args, a): v for a, v in self.rows.values.items()}
-        columns |= dict(zip(self.classes.columns, self.rows.prob_columns, strict=True))
-        for name, column in self.rows.covariates.items():
-            is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
-            columns[name] = column.array if is_categorical else column.to_numpy()
-        return columns
+        stratum, strata_table = distinct_rows(self.table[names])
+        sample = replace(self.sample, profiles=replace(self.sample.profiles, stratum=stratum))
+        return replace(self, strata_table=strata_table, sample=sample)
 
     @cached_property
     def changing(self) -> list[Any]:
         """Covariates that change within a person."""
         later = np.flatnonzero(~self.sample.is_first)
-        table = self.rows.covariates
-        return [n for n, c in table.items() if (c.array[later] != c.array[later - 1]).any()]
+        now, before = self.sample.profile[later], self.sample.profile[later - 1]
+        return [n for n, c in self.table.items() if (c.array[now] != c.array[before]).any()]
 
 
-def _settle(column: pd.Series, original: pd.Series, rows: Rows) -> Any:
-    """A covariate as it would be had the rows that were left out never been there."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        is_used = np.bincount(column.cat.codes, minlength=len(column.cat.categories)) > 0
-        return column.array if is_used.all() else column.array.remove_unused_categories()
-    if original.name in rows.dropped:
-        return clean(original.iloc[rows.position]).array
-    return column.array
+def as_sample(
+    rows: Rows, classes: Classes, causes: list[int], profile: Array, profiles: Profiles
+) -> Sample:
+    values = rows.values
+    cause = np.zeros(len(profile), dtype=int)
+    for number, code in enumerate(causes, start=1):
+        cause[values["event_col"] == code] = number
+    person = _renumber(values["id_col"]) if "id_col" in values else None
+    own = np.arange(len(profile)) if person is None else person
+    return Sample(
+        age=values["duration_col"],
+        cause=cause,
+        prob=classes.merge(rows.prob),
+        weight=values.get("weights_col", np.ones(len(profile))),
+        family=_renumber(values["cluster_col"]) if "cluster_col" in values else own,
+        profile=profile,
+        profiles=profiles,
+        entry=values.get("entry_col"),
+        censor_age=values.get("censor_age_col"),
+        person=person,
+    )
 
 
 def _renumber(codes: Array) -> Array:

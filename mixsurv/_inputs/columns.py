@@ -17,18 +17,24 @@ _FLAG_WORDS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 
 
 def suggest(name: object, options: Iterable[object]) -> str:
     """A sentence that offers the nearest of `options`, or lists them."""
+    options = list(dict.fromkeys(options))
     by_text = {str(option).strip().lower(): option for option in options}
     close = difflib.get_close_matches(str(name).strip().lower(), by_text, n=1)
-    if close:
+    # Where case alone tells options apart, as in Aa and AA, there is no one nearest.
+    if close and sum(str(option).strip().lower() == close[0] for option in options) == 1:
         return f"Did you mean {by_text[close[0]]!r}?"
-    shown = ", ".join(repr(option) for option in list(by_text.values())[:12])
-    return f"Choose from {shown}{', ...' if len(by_text) > 12 else ''}."
+    shown = ", ".join(repr(option) for option in options[:12])
+    return f"Choose from {shown}{', ...' if len(options) > 12 else ''}."
 
 
 def get_column(df: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
     """The column `name`, which the user passed as `argument`."""
     if not isinstance(df, pd.DataFrame):
-        raise InputError(f"Expected a pandas DataFrame; got {type(df).__name__}.")
+        kind = f"{type(df).__module__.partition('.')[0]}.{type(df).__name__}"
+        raise InputError(
+            f"Expected a pandas DataFrame; got {kind.removeprefix('builtins.')}. Put the data in "
+            "one, and pass the names of its columns."
+        )
     if not types.is_hashable(name):
         raise InputError(f"{argument} takes the name of a column; got a {type(name).__name__}.")
     if name not in df.columns:

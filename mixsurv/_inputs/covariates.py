@@ -48,7 +48,7 @@ def _narrow(numbers: Array, kind: str) -> Array:
 
 def _strip_categories(codes: Array, levels: list[Any], sort: bool = False) -> pd.Categorical:
     stripped = [level.strip() if isinstance(level, str) else level for level in levels]
-    kept = [level for level in dict.fromkeys(stripped) if level is not None]
+    kept = [level for level in dict.fromkeys(stripped) if level not in (None, "")]
     position = {level: j for j, level in enumerate(sorted(kept) if sort else kept)}
     recode = np.array([position.get(level, -1) for level in stripped] + [-1])
     return pd.Categorical.from_codes(recode[codes], list(position))
@@ -84,7 +84,7 @@ class Covariate:
     """A covariate as the fit saw it. `levels` is None for a plain number."""
 
     name: Hashable
-    dtype: Any
+    dtype: str
     levels: list[Any] | None
 
     @classmethod
@@ -92,9 +92,9 @@ class Covariate:
         levels = None
         if isinstance(values.dtype, pd.CategoricalDtype):
             levels = list(values.cat.categories)
-        elif as_levels:
+        elif as_levels or values.dtype.kind == "b":
             levels = np.unique(values).tolist()
-        return cls(values.name, values.dtype, levels)
+        return cls(values.name, values.dtype.name, levels)
 
     def read(self, column: pd.Series) -> pd.Series:
         """New values of this covariate, with NaN where they are missing."""

@@ -1,7 +1,9 @@
-"""A formula with latent variables, evaluated once per genotype class."""
+"""Parse a formula with latent variables."""
 
 import ast
+import keyword
 import re
+import unicodedata
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -10,16 +12,15 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.transforms import TRANSFORMS
 
-from mixsurv._core.arrays import Array
 from mixsurv._errors import InputError
-from mixsurv._inputs.classes import Classes
 
 _QUOTED = re.compile(r"`([^`]*)`|\bQ\(\s*(?:'([^']*)'|\"([^\"]*)\")\s*\)")
+# A string, which stays as it is, or a name that is not called, dotted or assigned to.
+_BARE = re.compile(r"""'[^']*'|"[^"]*"|(?<![\w.])\w+\b(?!\s*(?:[(.]|=[^=]))""")
 _ALIAS = re.compile(r"_quoted_(\d+)_")
 _CATEGORICAL = re.compile(r"C\(\s*([\w.]+)\s*(,.*)?\)")
 
@@ -38,7 +39,7 @@ class ParsedFormula:
     def of(cls, formula: Any, latent: Collection[str], columns: Collection[Any]) -> "ParsedFormula":
         if formula is not None and not isinstance(formula, str):
             raise InputError(f"formula must be text such as 'carrier * sex'; got {formula!r}.")
-        clashes = tuple(name for name in TRANSFORMS if name in columns or name in latent)
+        clashes = tuple(name for name in (*columns, *latent) if _needs_alias(name))
         return _parse((formula or "").strip().removeprefix("~"), tuple(latent), clashes)
 
     @property
@@ -70,6 +71,19 @@ class ParsedFormula:
         return _restore(name, self.quoted)
 
 
+def _needs_alias(name: Any) -> bool:
+    """Whether Python would take this name for something else: C, class, or the micro sign."""
+    return (
+        isinstance(name, str)
+        and name.isidentifier()
+        and (
+            name in TRANSFORMS
+            or keyword.iskeyword(name)
+            or not unicodedata.is_normalized("NFKC", name)
+        )
+    )
+
+
 def _restore(text: str, quoted: tuple[str, ...]) -> str:
     """Put names back as formulaic would show them: quoted only inside a call."""
 
@@ -93,7 +107,7 @@ def _parse(text: str, latent: tuple[str, ...], clashes: tuple[str, ...]) -> Pars
         return f"_quoted_{quoted.index(name)}_"
 
     def parse(source: str) -> tuple[list[Any], dict[str, list[str]]]:
-        with _explained(text):
+        with explained(text):
             formula = Formula(source)
         if not isinstance(formula, SimpleFormula):
             raise InputError(
@@ -105,9 +119,8 @@ def _parse(text: str, latent: tuple[str, ...], clashes: tuple[str, ...]) -> Pars
         return terms, {f.expr: [_restore(v, tuple(quoted)) for v in _names(f)] for f in factors}
 
     source = _QUOTED.sub(lambda match: alias(match[match.lastindex or 0]), text)
-    for name in clashes:
-        # A column named C must not hide C().
-        source = re.sub(rf"(?<![\w.'\"]){name}(?![\w'\"]|\s*[(.=])", alias(name), source)
+    # A column named C must not hide C().
+    source = _BARE.sub(lambda match: alias(match[0]) if match[0] in clashes else match[0], source)
     terms, variables = parse(source or "1")
     used = {name for names in variables.values() for name in names}
     if left_out := [alias(name) for name in latent if name not in used]:
@@ -126,7 +139,7 @@ def _names(factor: Any) -> list[str]:
 
 
 @contextmanager
-def _explained(text: str) -> Iterator[None]:
+def explained(text: str) -> Iterator[None]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("error", DataMismatchWarning)
         try:
@@ -136,85 +149,3 @@ def _explained(text: str) -> Iterator[None]:
                 f"The formula {text!r} could not be evaluated: {error}\n"
                 "Put a column's name in backticks if it has spaces or punctuation."
             ) from error
-
-
-class Design:
-    """The formula's columns, with its transforms learnt from the rows of one fit."""
-
-    def __init__(
-        self, formula: ParsedFormula, classes: Classes, rows: pd.DataFrame, profiles: pd.DataFrame
-    ) -> None:
-        self.formula, self._classes = formula, classes
-        whole = Formula([*Formula("1"), *formula.terms])
-        n_classes = len(classes.first)
-        # Transforms such as scale() must learn from the rows as they are, not stacked or merged.
-        cycling = np.arange(len(rows)) % n_classes
-        data = self._frame(rows, cycling) if formula.transforms else self._stack(profiles)
-        with _explained(formula.text):
-            learnt = whole.get_model_matrix(data, output="numpy", na_action="ignore", context={})
-        self._spec = learnt.model_spec
-        self.columns = [formula.label(name) for name in self._spec.column_names[1:]]
-        self.terms: dict[str, list[int]] = {}
-        self.variables: list[set[str]] = [set() for _ in self.columns]
-        self.is_main = np.zeros(len(self.columns), dtype=bool)
-        for term, positions in list(self._spec.term_indices.items())[1:]:
-            columns = [position - 1 for position in positions]
-            self.terms[formula.label(str(term))] = columns
-            for column in columns:
-                self.variables[column] = used = formula.variables(term)
-                self.is_main[column] = len(used) == 1 and used <= set(formula.latent)
-        self.is_genetic = np.array([used <= set(formula.latent) for used in self.variables])
-        if formula.transforms:
-            self._check_finite(np.asarray(learnt, dtype=float)[:, 1:].T, rows, "row")
-            self._check_row_by_row(data, np.asarray(learnt, dtype=float))
-            self.x = self.matrix(profiles)
-        else:
-            self.x = self._unstack(learnt)
-
-    def _frame(self, table: pd.DataFrame, classes: Array) -> pd.DataFrame:
-        columns = {name: table[name].array for name in self.formula.covariates}
-        columns |= {
-            name: self._classes.latent_values(name, classes) for name in self.formula.latent
-        }
-        for j, name in enumerate(self.formula.quoted):
-            if name in columns:
-                columns[f"_quoted_{j}_"] = columns.pop(name)
-        return pd.DataFrame(columns)
-
-    def _stack(self, profiles: pd.DataFrame) -> pd.DataFrame:
-        classes, rows = np.divmod(
-            np.arange(len(self._classes.first) * len(profiles)), len(profiles)
-        )
-        return self._frame(profiles.take(rows), classes)
-
-    def _unstack(self, matrix: Any) -> Array:
-        shape = (len(self._classes.first), -1, len(self.columns))
-        return np.asarray(matrix, dtype=float)[:, 1:].reshape(shape).transpose(0, 2, 1).copy()
-
-    def _evaluate(self, data: pd.DataFrame) -> Array:
-        with _explained(self.formula.text):
-            return np.asarray(self._spec.get_model_matrix(data, context={}), dtype=float)
-
-    def matrix(self, profiles: pd.DataFrame) -> Array:
-        """(K, columns, m) values for each class and each row of `profiles`."""
-        x = self._unstack(self._evaluate(self._stack(profiles)))
-        self._check_finite(x.sum(axis=0), profiles, "covariate combination")
-        return x
-
-    def _check_finite(self, values: Array, table: pd.DataFrame, noun: str) -> None:
-        for name, column in zip(self.columns, values, strict=True):
-            if len(bad := np.flatnonzero(~np.isfinite(column))):
-                raise InputError(
-                    f"The formula's {name!r} is infinite or undefined in {len(bad):,} {noun}(s), "
-                    f"such as {table.iloc[bad[:1]].to_dict('records')[0]}. Change the transform."
-                )
-
-    def _check_row_by_row(self, data: pd.DataFrame, learnt: Array) -> None:
-        """x - x.mean() would use another mean at every prediction."""
-        for row in (0, len(data) - 1):
-            differs = ~np.isclose(self._evaluate(data.iloc[[row]])[0], learnt[row])[1:]
-            if differs.any():
-                raise InputError(
-                    f"The formula's {self.columns[np.argmax(differs)]!r} depends on other rows, so "
-                    "predictions could not repeat it. Use center() or scale(), or add a column."
-                )

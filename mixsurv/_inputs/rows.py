@@ -45,7 +45,6 @@ class Rows:
     """The complete rows of positive weight. Start-stop rows are sorted by person and age."""
 
     values: dict[str, Array]  # by argument, for the arguments that were given
-    prob_columns: Array
     prob: Array  # (classes, n)
     covariates: pd.DataFrame
     position: Array  # in the user's DataFrame
@@ -85,7 +84,7 @@ def read_rows(
     keep = np.ones(len(df), dtype=bool)
     for name, gap in gaps.items():
         if args.missing == "raise":
-            reject(df[name], gap, "a missing value", "Fill it in, or pass missing='drop'.")
+            reject(df[name], gap, "a missing value", "Fill it in, or fit with missing='drop'.")
         keep &= ~gap
     if gaps and "id_col" in values:
         # Part of a person's follow-up cannot go without the rest.
@@ -109,7 +108,6 @@ def read_rows(
     frame = pd.DataFrame({n: c.array.take(position) for n, c in table.items()}, df.index[position])
     return Rows(
         {a: column[position] for a, column in values.items()},
-        prob_columns.take(position, axis=1),
         prob.take(position, axis=1),
         frame,
         position,
@@ -120,6 +118,8 @@ def read_rows(
 
 def read_ages(column: pd.Series) -> Array:
     ages = as_numbers(column)
+    if column.dtype.kind == "b":
+        reject(column, ages >= 0, "true or false for an age", "Check the order of the arguments.")
     reject(column, ages < 0, "a negative age", "Correct it. If it is a code, set it to missing.")
     return ages
 
@@ -136,15 +136,17 @@ def read_ids(column: pd.Series) -> Array:
 
 
 def _events(column: pd.Series) -> Array:
-    return as_flags(
-        column, "Code onset as 1 and censoring as 0. For competing events, pass event_of_interest."
+    remedy = (
+        "Code onset as 1 and censoring as 0; from R's coding as 2 and 1, subtract 1. If other "
+        "codes are competing events, pass event_of_interest."
     )
+    return as_flags(column, remedy)
 
 
 def _causes(column: pd.Series) -> Array:
     codes = as_numbers(column)
     remedy = "Code censoring as 0, and each kind of event as 1, 2 and so on."
-    reject(column, (codes < 0) | (codes % 1 > 0), "a code that is not a whole number", remedy)
+    reject(column, (codes < 0) | (codes % 1 > 0), "a negative or fractional code", remedy)
     return codes
 
 

@@ -10,14 +10,16 @@ from pandas.api import types
 from mixsurv._core.arrays import Array
 from mixsurv._core.curves import Curves
 from mixsurv._core.sample import Profiles
-from mixsurv._errors import InputError
+from mixsurv._errors import InputError, warn
+from mixsurv._inputs.classes import Classes
 from mixsurv._inputs.cohort import Cohort
-from mixsurv._inputs.columns import get_column, reject, suggest
+from mixsurv._inputs.columns import count, get_column, reject, suggest
 from mixsurv._inputs.covariates import distinct_rows
 from mixsurv._inputs.rows import read_ages, read_ids, read_weights
 
-_TABLE_COLUMNS = ("genotype", "time", "risk", "se", "lower", "upper")
 _MOST_LEVELS = 100
+# As a share of a covariate's range. Rows held out of a fit often lie a little outside it.
+_MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Selection:
 
     def tidy(self, times: Array, **values: Array) -> pd.DataFrame:
         """One row per curve and time, from (curves, times) arrays."""
+        if clash := [name for name in ("time", *values) if name in self.labels]:
+            raise InputError(f"The results have a column {clash[0]!r} of their own. Rename yours.")
         table = self.labels.take(np.repeat(np.arange(len(self.labels)), len(times)))
         flat = {name: np.ravel(value) for name, value in values.items()}
         return table.reset_index(drop=True).assign(time=np.tile(times, len(self.labels)), **flat)
@@ -45,7 +49,10 @@ class Selection:
         ]
 
     def of_genotype(self, name: Any) -> "Selection":
-        return self.take(np.flatnonzero(self.labels["genotype"] == name))
+        which = np.flatnonzero(self.labels["genotype"] == name)
+        if not which.size:
+            raise InputError(f"No row of X is known to be {name!r}. Give X that genotype instead.")
+        return self.take(which)
 
 
 def _short(value: Any) -> str:
@@ -76,6 +83,8 @@ def as_table(value: Any, argument: str) -> pd.DataFrame:
 
 
 def read_times(times: Any, argument: str = "times") -> Array:
+    if isinstance(times, pd.DataFrame | dict):
+        raise InputError(f"{argument} must be ages, such as [50, 70]. Pass rows of people as X=.")
     try:
         ages = np.atleast_1d(np.asarray(times, dtype=float))
     except (TypeError, ValueError) as error:
@@ -91,7 +100,11 @@ def read_times(times: Any, argument: str = "times") -> Array:
 
 def select(cohort: Cohort, X: Any = None, by: Any = None, population: Any = None) -> Selection:
     if X is None:
-        return _averages(cohort, as_list(by), population)
+        names = list(dict.fromkeys(as_list(by)))
+        if population is None:
+            return _averages(cohort, names)
+        rows = as_table(population, "population")
+        return _averages(cohort, names, rows, _population_weights(cohort, rows))
     if by is not None or population is not None:
         raise InputError(
             "X gives one curve per row, so it cannot go with by or population. To average over "
@@ -102,47 +115,80 @@ def select(cohort: Cohort, X: Any = None, by: Any = None, population: Any = None
 
 def select_at(cohort: Cohort, names: list[Any], values: Any) -> Selection:
     """Averages over the sample's other covariates, with `names` set to each of `values` in turn."""
-    if not names or set(names) <= set(cohort.classes.latent):
+    if not names:
         return select(cohort)
-    rows = cohort.rows.covariates[cohort.sample.is_first]
-    if values is None and names[0] in rows:
-        column = rows[names[0]]
+    if names[0] in cohort.classes.latent and len(names) == 1:
+        return _of_latent(cohort, names[0], values)
+    _check_covariates(cohort, names)
+    people = cohort.sample.people
+    rows = cohort.table.take(people.profile)
+    if values is None:
+        column = rows[names[0]].sort_values()
         few = column.nunique() <= 6 or column.dtype.kind not in "if"
         values = column.unique() if few else np.unique(column.quantile([0.25, 0.5, 0.75]))
     settings = [as_list(value) for value in as_list(values)]
     if not settings or any(len(setting) != len(names) for setting in settings):
-        raise InputError(
-            f"Give values for {names}, one for each in every item. The covariates are "
-            f"{list(cohort.covariates)}."
-        )
-    if cohort.args.weights_col is not None and cohort.args.weights_col not in rows:
-        rows = rows.copy()
-        rows[cohort.args.weights_col] = cohort.sample.people.weight
-    copies = [rows.assign(**dict(zip(names, setting, strict=True))) for setting in settings]
-    return select(cohort, by=names, population=pd.concat(copies))
+        raise InputError(f"Give values for {names}, one for each of them in every item.")
+    copies = [rows.copy() for _ in settings]
+    for copy, setting in zip(copies, settings, strict=True):
+        for name, value in zip(names, setting, strict=True):
+            copy[name] = value
+    return _averages(cohort, names, pd.concat(copies), np.tile(people.weight, len(copies)))
+
+
+def _of_latent(cohort: Cohort, name: str, values: Any) -> Selection:
+    known = cohort.classes.latent[name]
+    wanted = as_list(values) or known
+    if unknown := [value for value in wanted if value not in known]:
+        raise InputError(f"{name!r} is never {unknown[0]!r}. {suggest(unknown[0], known)}")
+    return select(cohort).take(np.flatnonzero([value in wanted for value in known]))
+
+
+def _check_covariates(cohort: Cohort, names: list[Any]) -> None:
+    for name in names:
+        if name in cohort.classes.latent or name == "genotype":
+            raise InputError(
+                f"Curves are always split by genotype, so leave {name!r} out. If it is a column of "
+                "your own, rename it."
+            )
+        if name not in cohort.covariates:
+            hint = suggest(name, cohort.covariates) if cohort.covariates else "The fit has none."
+            raise InputError(f"{name!r} is not a covariate in the fit's formula. {hint}")
+
+
+def _read_covariates(cohort: Cohort, df: pd.DataFrame, argument: str) -> pd.DataFrame:
+    """Warns of numbers that lie well outside those of the fit."""
+    table = cohort.read_covariates(df, argument)
+    for name, covariate in cohort.covariates.items():
+        if covariate.levels is None:
+            values, seen = table[name].to_numpy(), cohort.table[name].to_numpy()
+            low, high = seen.min(), seen.max()
+            margin = _MARGIN * (high - low)
+            if len(far := np.unique(values[(values < low - margin) | (values > high + margin)])):
+                warn(
+                    f"The fit saw {name!r} only from {low:g} to {high:g}. Risks are extrapolated "
+                    f"for {count(len(far), 'value')} of it, such as {far[0]:g}."
+                )
+    return table
 
 
 def split(cohort: Cohort, table: pd.DataFrame, by: list[Any]) -> tuple[Array, pd.DataFrame]:
     """Number the rows of `table` by their levels of `by`, and return those levels."""
-    for name in by:
-        if name not in cohort.covariates:
-            hint = suggest(name, cohort.covariates) if cohort.covariates else "The fit has none."
-            raise InputError(f"by={name!r} is not a covariate in the fit's formula. {hint}")
-        if name in _TABLE_COLUMNS:
-            raise InputError(f"The results have a column {name!r} of their own. Rename yours.")
+    _check_covariates(cohort, by)
     codes, levels = distinct_rows(table[by])
     if len(levels) > _MOST_LEVELS:
-        raise InputError(f"by={by} has {len(levels):,} levels. For chosen values of it, pass X.")
+        raise InputError(f"by={by} has {len(levels):,} levels. Leave it out, or cut it into fewer.")
     return codes, levels
 
 
-def _averages(cohort: Cohort, by: list[Any], population: Any) -> Selection:
+def _averages(
+    cohort: Cohort, by: list[Any], population: pd.DataFrame | None = None, weights: Any = None
+) -> Selection:
     table, profiles, weight = cohort.table, cohort.sample.profiles, None
     present = np.flatnonzero(np.bincount(cohort.sample.profile[cohort.sample.is_first]))
     if population is not None:
-        population = as_table(population, "population")
-        profile, table = distinct_rows(cohort.read_covariates(population, "population"))
-        weight = np.bincount(profile, _population_weights(cohort, population))
+        profile, table = distinct_rows(_read_covariates(cohort, population, "population"))
+        weight = np.bincount(profile, weights)
         profiles, present = cohort.profiles(table), np.flatnonzero(weight)
     elif changing := [name for name in by if name in cohort.changing]:
         raise InputError(f"{changing[0]!r} changes with age. Pass X with a path for it instead.")
@@ -185,30 +231,28 @@ def _population_weights(cohort: Cohort, population: pd.DataFrame) -> Array:
 
 def _individuals(cohort: Cohort, X: pd.DataFrame) -> Selection:
     args = cohort.args
-    if unused := [
-        name for name in ("genotype",) if name in X and name not in cohort.classes.latent
-    ]:
-        X = _genotype_as_latent(cohort, X, unused[0])
     prob = cohort.classes.of_rows(X)
-    profiles, index = cohort.profiles(cohort.read_covariates(X, "X")), X.index
+    profiles, index = cohort.profiles(_read_covariates(cohort, X, "X")), X.index
     if args.id_col is not None and args.id_col in X and args.entry_col in X:
         first, profiles = _paths(cohort, X, profiles, prob)
         prob, index = prob[:, first], pd.Index(X[args.id_col].iloc[first])
     merged = cohort.classes.merge(prob)
     row, klass = np.nonzero(merged.T)
-    names = np.array([*cohort.classes.names, "mixture"], dtype=object)
-    genotype = names[np.where(merged.max(axis=0) > 1 - 1e-12, prob.argmax(axis=0), -1)]
+    genotype = _genotype_labels(cohort.classes, prob)
     labels = pd.DataFrame({"row": index.to_flat_index(), "genotype": genotype})
     return Selection(Curves(profiles, row, klass, row, merged[klass, row]), labels, index)
 
 
-def _genotype_as_latent(cohort: Cohort, X: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Results name classes in a `genotype` column, so X may too, if it has nothing else."""
-    classes = cohort.classes
-    if any(column in X for column in (*classes.latent, *classes.columns)):
-        return X
-    k = [classes.index(value) for value in X[name]]
-    return X.assign(**{latent: [values[j] for j in k] for latent, values in classes.latent.items()})
+def _genotype_labels(classes: Classes, prob: Array) -> Array:
+    """A row's class; or "Aa or AA" where only their shared curve is certain; or "mixture"."""
+    merged = classes.merge(prob)
+    shared = [
+        " or ".join(str(classes.names[k]) for k in np.flatnonzero(classes.merged == curve))
+        for curve in range(len(merged))
+    ]
+    labels = np.array([*classes.names, *shared, "mixture"], dtype=object)
+    certain = [values.max(axis=0) > 1 - 1e-12 for values in (prob, merged)]
+    return labels[np.select(certain, [prob.argmax(axis=0), len(prob) + merged.argmax(axis=0)], -1)]
 
 
 def _paths(cohort: Cohort, X: pd.DataFrame, rows: Profiles, prob: Array) -> tuple[Array, Profiles]:

@@ -1,11 +1,11 @@
 """Users' text in plots, drawn as it was written."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib import font_manager
-from matplotlib.axes import Axes
 from matplotlib.text import Text
 
 
@@ -15,24 +15,40 @@ def literal(text: Any) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def choose_fonts(ax: Axes) -> None:
-    """Fall back on an installed font for letters that the default one lacks."""
-    legend = ax.get_legend()
-    texts: list[Text] = [ax.xaxis.label, ax.yaxis.label, *(legend.get_texts() if legend else [])]
-    add_fallbacks(texts)
-
-
-def add_fallbacks(texts: list[Text]) -> None:
+def add_fallbacks(texts: Iterable[Text]) -> None:
+    """Fall back on an installed font for letters that a text's own lacks."""
     for text in texts:
-        unusual = {char for char in text.get_text() if ord(char) > 0x52F}
-        if families := sorted({family for char in unusual if (family := _font_with(char))}):
-            text.set_fontfamily([*mpl.rcParams["font.family"], *families])
+        if text.get_text().isascii():
+            continue
+        own = font_manager.findfont(text.get_fontproperties())
+        lacking = {char for char in text.get_text() if char.isprintable() and not _has(own, char)}
+        if families := sorted({family for char in lacking if (family := _font_with(char))}):
+            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
+
+
+def _has(path: str, char: str) -> bool:
+    try:
+        return bool(font_manager.get_font(path).get_char_index(ord(char)))
+    except (OSError, RuntimeError):  # removed since matplotlib listed it, or unreadable
+        return False
 
 
 @cache
 def _font_with(char: str) -> str | None:
-    for font in font_manager.fontManager.ttflist:
-        is_plain = font.style == "normal" and font.weight == 400 and "Last Resort" not in font.name
-        if is_plain and font_manager.get_font(font.fname).get_char_index(ord(char)):
-            return font.name
+    manager = font_manager.fontManager
+    if name := _first_with(char, manager.ttflist):
+        return name
+    # Matplotlib lists the fonts once, and misses any that were installed later.
+    for path in sorted(set(font_manager.findSystemFonts()) - {f.fname for f in manager.ttflist}):
+        if _has(path, char):
+            with suppress(RuntimeError):  # a font of bitmaps
+                manager.addfont(path)
+    return _first_with(char, manager.ttflist)
+
+
+def _first_with(char: str, fonts: list[Any]) -> str | None:
+    plain = (f for f in fonts if f.style == "normal" and f.weight == 400)
+    for font in sorted(plain, key=lambda f: ("Sans" not in f.name, "Mono" in f.name, f.name)):
+        if "Last Resort" not in font.name and _has(font.fname, char):
+            return str(font.name)
     return None

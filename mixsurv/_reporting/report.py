@@ -4,6 +4,7 @@ import html
 import re
 import sys
 import textwrap
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
+    "`": r"\textasciigrave{}",
     # After a row's end these would be read as its options.
     **{"[": "{[}", "]": "{]}", "*": "{*}"},
 }
@@ -26,17 +28,14 @@ class Report:
     notes: list[str]
 
     def text(self) -> str:
-        width = max(map(len, self.facts))
-        facts = (f"{name:>{width}} = {value}" for name, value in self.facts.items())
+        width = max(map(_width, self.facts))
+        facts = (f"{_pad(name, '>', width)} = {value}" for name, value in self.facts.items())
         parts = ["\n".join([self.title, *facts])]
         for caption, table in self.tables:
             header, *rows = _grid(table)
-            widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+            widths = [max(map(_width, column)) for column in zip(header, *rows, strict=True)]
             aligns = "<" * table.index.nlevels + ">" * table.shape[1]
-            lines = (
-                "  ".join(f"{cell:{a}{w}}" for cell, a, w in zip(row, aligns, widths, strict=True))
-                for row in (header, *rows)
-            )
+            lines = ("  ".join(map(_pad, row, aligns, widths)) for row in (header, *rows))
             parts.append("\n".join([caption, *lines]))
         if self.notes:
             parts.append("\n".join(textwrap.fill(note, 96) for note in self.notes))
@@ -88,9 +87,20 @@ class Report:
             print({"html": self.html, "latex": self.latex}.get(style or "", self.text)())
 
 
+def _width(text: str) -> int:
+    """The cells that a terminal gives it: two for a Chinese character, none for an accent."""
+    letters = (char for char in text if not unicodedata.combining(char))
+    return sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in letters)
+
+
+def _pad(text: str, align: str, width: int) -> str:
+    return f"{text:{align}{width + len(text) - _width(text)}}"
+
+
 def _grid(table: pd.DataFrame) -> list[list[str]]:
     header = ["" if name is None else str(name) for name in (*table.index.names, *table.columns)]
-    labels = table.index.to_frame().astype(str).to_numpy().tolist()
+    levels = (table.index.get_level_values(j) for j in range(table.index.nlevels))
+    labels = [list(map(str, row)) for row in zip(*levels, strict=True)]
     return [header, *(a + b for a, b in zip(labels, table.to_numpy().tolist(), strict=True))]
 
 

@@ -1,0 +1,176 @@
+"""What users of scikit-learn and lifelines try."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+import pytest
+from lifelines import CoxPHFitter, KaplanMeierFitter
+from lifelines.utils import (
+    k_fold_cross_validation,
+    median_survival_times,
+    restricted_mean_survival_time,
+)
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
+from sklearn.utils.validation import check_is_fitted
+
+import mixsurv as ms
+from tests.studies import OUTCOME, REGRESSIONS
+
+COLUMNS = dict(zip(("duration_col", "event_col", "prob_col"), OUTCOME, strict=True))
+
+
+def test_parameters(fitter):
+    common = {"alpha": 0.05, "n_bootstrap": 0, "bootstrap": "weights"}
+    defaults = fitter().get_params()
+    assert defaults.items() >= (common | {"n_jobs": None, "random_state": None}).items()
+    markers = {name: object() for name in defaults}
+    assert vars(fitter(**markers)) == markers
+    assert fitter().set_params(**markers).get_params() == markers
+    assert repr(fitter(alpha=0.1)) == f"{fitter.__name__}(alpha=0.1)"
+
+
+def test_a_clone_is_unfitted_and_a_copy_is_not(fit):
+    check_is_fitted(fit)
+    assert clone(fit).get_params() == fit.get_params() == type(fit)().get_params()
+    with pytest.raises(NotFittedError):
+        check_is_fitted(clone(fit))
+    assert_frame_equal(copy.deepcopy(fit).risk_table(70), fit.risk_table(70))
+
+
+def test_every_result_of_an_unfitted_fitter_says_so(fitter, df):
+    arguments = {
+        "score": [df],
+        "predict_genotype_probabilities": [df],
+        "contrast": ["carrier"],
+        "calibrate": [df],
+    }
+    own = (c for c in fitter.__mro__ if c.__module__.startswith("mixsurv"))
+    names = {name for c in own for name in vars(c) if not name.startswith(("_", "set_"))} - {"fit"}
+    assert len(names) > 20
+    for name in names:
+        options = {"describes": "noncarrier"} if name == "calibrate" else {}
+        with pytest.raises(NotFittedError, match="Call fit first"):
+            getattr(fitter(), name)(*arguments.get(name, []), **options)
+
+
+def test_a_refit_leaves_nothing_behind(fitter, three):
+    fit = fitter(n_bootstrap=2, random_state=0)
+    fit.fit(three, "age", "event", ["aa", "Aa", "AA"], "sex", weights_col="w").print_summary()
+    assert fit.set_params(n_bootstrap=0).fit(three[:300], *OUTCOME) is fit
+    assert fit._repr_html_() == fitter().fit(three[:300], *OUTCOME)._repr_html_()
+    with pytest.raises(ms.InputError):
+        fit.fit(three.assign(p=0.5), *OUTCOME)
+    assert vars(fit) == fit.get_params()
+    with pytest.raises(NotFittedError):
+        fit.risk_table()
+
+
+def test_a_notebook_shows_the_summary_once_there_is_one(fit):
+    formatter = pytest.importorskip("IPython.core.formatters").DisplayFormatter()
+    assert "Cumulative risk in percent" in formatter.format(fit)[0]["text/html"]
+    assert formatter.format(clone(fit))[0] == {"text/plain": repr(fit)}
+
+
+def test_cross_validation_by_family(fitter, df):
+    folds = GroupKFold(2)
+    expected = [
+        fitter().fit(df.iloc[train], *OUTCOME).score(df.iloc[test])
+        for train, test in folds.split(df, groups=df["family"])
+    ]
+    scores = cross_val_score(fitter(), df, groups=df["family"], cv=folds, params=COLUMNS)
+    assert_allclose(scores, expected)
+    search = GridSearchCV(fitter(), {"alpha": [0.1]}, cv=folds)
+    search.fit(df, groups=df["family"], **COLUMNS)
+    assert search.best_score_ == pytest.approx(np.mean(expected))
+    assert search.best_estimator_.event_table["removed"].sum() == len(df)
+
+
+def test_grid_search_finds_that_noise_should_be_penalised(df):
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(df), 12))).add_prefix("z")
+    search = GridSearchCV(ms.SieveMixtureCoxFitter(), {"penalizer": [0, 5]}, cv=GroupKFold(3))
+    search.fit(df.join(noise), groups=df["family"], formula="+".join(noise), **COLUMNS)
+    assert search.best_params_ == {"penalizer": 5}
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")  # folds are unseeded
+def test_lifelines_cross_validation(fitter, df):
+    options = {"k": 2, "scoring_method": "concordance_index", "fitter_kwargs": {"prob_col": "p"}}
+    scores = k_fold_cross_validation(fitter(), df, "age", "event", **options)
+    whole = fitter().fit(df, *OUTCOME).score(df, "concordance_index")
+    assert np.mean(scores) == pytest.approx(whole, abs=0.02)
+
+
+@pytest.mark.parametrize("options", [{}, {"strata": "sex"}, {"weights_col": "w"}], ids=str)
+def test_with_known_genotypes_the_sieve_is_lifelines_cox_model(df, options):
+    df = df.assign(carrier=df["true_carrier"])
+    train, test = df[:300], df[300:]
+    cox = CoxPHFitter().fit(train, "age", "event", formula="carrier + x", **options)
+    sieve = ms.SieveMixtureCoxFitter(time_varying=False)
+    sieve.fit(train, "age", "event", "carrier", "carrier + x", **options)
+    assert_frame_equal(sieve.summary, cox.summary, rtol=1e-3)
+    assert sieve.confidence_intervals_.columns.equals(cox.confidence_intervals_.columns)
+    assert sieve.score(test) == pytest.approx(cox.score(test), abs=1e-5)
+    if not options:
+        concordance = cox.score(test, "concordance_index")
+        assert sieve.score(test, "concordance_index") == pytest.approx(concordance)
+
+
+def test_what_score_refuses(fitter, df):
+    fit = fitter().fit(df, *OUTCOME, weights_col="w")
+    for arguments, expected in [
+        ((df, df["event"]), "Do not pass a y"),
+        ((df, "auc"), "scoring_method must be"),
+        ((df, "concordance_index"), "ignores delayed entry and weights"),
+        ((df.assign(event=0),), "no events"),
+    ]:
+        with pytest.raises(ms.InputError, match=expected):
+            fit.score(*arguments)
+
+
+def test_to_lifelines(fit):
+    curve = fit.to_lifelines("carrier")
+    assert isinstance(curve, KaplanMeierFitter)
+    assert_allclose(curve.predict([45, 70]), fit.predict_survival_function([45, 70])["carrier"])
+    median = fit.predict_median()["carrier"]
+    assert curve.median_survival_time_ == pytest.approx(median, abs=1e-3)
+    assert median_survival_times(curve) == pytest.approx(median, abs=0.03)
+    low, high = median_survival_times(curve.confidence_interval_).squeeze()
+    assert low < median < high
+    area = 70 * fit.predict_survival_function(np.arange(0.005, 70, 0.01))["carrier"].mean()
+    assert restricted_mean_survival_time(curve, t=70) == pytest.approx(area, abs=0.02)
+    limits = fit.risk_table(70).iloc[1][["upper", "lower"]].to_numpy(dtype=float)
+    assert_allclose(curve.confidence_interval_.loc[70], 1 - limits, atol=1e-3)
+    with pytest.raises(ms.InputError, match="Did you mean 'carrier'"):
+        fit.to_lifelines("Carriers")
+
+
+@pytest.mark.parametrize(
+    ("name", "instead"),
+    [
+        ("baseline_hazard_", "predict_cumulative_hazard"),
+        ("predict_partial_hazard", "predict_cumulative_risk"),
+        ("median_survival_time_", "predict_median"),
+        ("plot_survival_function", "to_lifelines"),
+        ("check_assumptions", "plot_goodness_of_fit"),
+        ("concordance_index_", "score"),
+    ],
+)
+def test_names_from_lifelines_say_what_to_use(fit, name, instead):
+    with pytest.raises(AttributeError, match=f"has no {name}.*{instead}"):
+        getattr(fit, name)
+    assert hasattr(fit, instead)
+
+
+def test_coefficients_exist_or_point_to_the_sieve(fit):
+    if type(fit) in REGRESSIONS:
+        assert fit.hazard_ratios_["carrier"] > 2
+    else:
+        with pytest.raises(AttributeError, match="fit SieveMixtureCoxFitter"):
+            _ = fit.hazard_ratios_
+    with pytest.raises(AttributeError, match="has no attribute 'nonsense'"):
+        _ = fit.nonsense
