@@ -10,6 +10,9 @@ from lifelines.exceptions import StatisticalWarning
 from numpy.testing import assert_allclose
 
 import mixsurv as ms
+from examples.replication import ascertainment
+from examples.replication.runner import Cache, run
+from examples.replication.summaries import estimates
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -51,9 +54,8 @@ def test_the_same_steps_on_the_lynch_families(reference_data):
     assert risk["carrier"] > 2 * risk["noncarrier"] > 0
 
 
-@pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
-def test_recruiting_for_family_history_overstates_risk():
-    table, truth = runpy.run_path(str(EXAMPLES / "replication" / "ascertainment.py"))["run"](3)
-    fitters = ["sieve", "wls", "kin_cohort"]
-    assert_allclose(table.loc[0, fitters], truth["carrier"], atol=0.1)
-    assert (table.loc[2, fitters] > truth["carrier"] + 0.15).all()
+def test_recruiting_for_family_history_overstates_risk(tmp_path):
+    records = run(ascertainment.JOBS, Cache(tmp_path), share=0.015).records
+    bias = estimates(records).xs("carrier", level="group").loc["population", "bias"]
+    assert_allclose(bias["0 or more affected"], [0, 0, 0], atol=0.1)
+    assert (bias["2 or more affected"] > 0.15).all()

@@ -1,0 +1,1 @@
+"""The simulation evidence for mixsurv. Run ``python -m examples.replication --help``."""

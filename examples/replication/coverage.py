@@ -1,0 +1,80 @@
+"""Coverage of 95% intervals and bands, at 1,500 rows."""
+
+from functools import partial
+
+import numpy as np
+
+from .designs import correlated, shaped, unrelated
+from .measures import FITTERS, GENOTYPES, MAIN, fit, intervals, risk_job, risks
+from .runner import Job, Record
+from .summaries import coverage_grid, estimates, percent
+
+N_STUDIES = 1000
+INDEPENDENT, CROSSING = shaped("proportional"), shaped("crossing")
+CORRELATED = correlated("correlated")
+CARRIERS_ONLY = unrelated("only carriers affected", noncarrier_onset=None)
+BY_SEX = correlated(
+    "correlated, sexes differ, whole years",
+    male_hazard_ratio=2,
+    carrier_male_hazard_ratio=0.5,
+    round_ages=1,
+)
+ALL = [name for name in FITTERS if not name.startswith(("sieve,", "smoothing"))]
+
+
+def band(fitter, study, design, rng):
+    """Whether the band from 40 to 80 holds the truth at every whole age: margins of 0 or more."""
+    ages = np.arange(40, 81)
+    table = fit(fitter, study, design).risk_table(ages, simultaneous=True)
+    records = []
+    for genotype, truth in study.true_risk(ages).items():
+        lower, upper = table.loc[table["genotype"] == genotype, ["lower", "upper"]].to_numpy().T
+        limits = {
+            "lower": np.max(lower - truth.to_numpy()),
+            "upper": np.min(upper - truth.to_numpy()),
+        }
+        records.append(Record("band", genotype, truth=0, estimate=0, **limits))
+    return records
+
+
+def derived(fitter, formula, study, design, rng):
+    """Curves averaged over sex, their difference and ratio, and risk given no onset by 50."""
+    model, ages = fit(fitter, study, design, formula=formula), design.ages
+    noncarrier, carrier = study.true_risk(ages).to_numpy().T
+    records = risks(model, study, ages, target="marginal")
+    for name, table, truth in (
+        ("difference", model.risk_difference_table(ages), carrier - noncarrier),
+        ("ratio", model.risk_ratio_table(ages), carrier / noncarrier),
+    ):
+        records += intervals(name, table["genotype"], table, truth, name)
+    survival = 1 - study.true_risk([50, 60, 70, 80])[list(GENOTYPES)].to_numpy()
+    table = model.risk_table([10, 20, 30], conditional_after=50).assign(time=[60, 70, 80] * 2)
+    truth = (1 - survival[1:] / survival[0]).T.ravel()
+    return records + intervals("given none by 50", table["genotype"], table, truth)
+
+
+FORMULAS = {"sieve": "carrier * sex", "WLS": "sex", "kin-cohort": "sex"}
+JOBS = [
+    *(risk_job(d, name, N_STUDIES) for d in (INDEPENDENT, CORRELATED, CROSSING) for name in ALL),
+    *(risk_job(CARRIERS_ONLY, name, N_STUDIES) for name in MAIN[:3]),
+    *(
+        risk_job(CORRELATED, name, N_STUDIES, f"{name}, families ignored", False, cluster_col=None)
+        for name in MAIN[:2]
+    ),
+    *(Job(BY_SEX, f"{k} by sex", partial(derived, k, v), N_STUDIES) for k, v in FORMULAS.items()),
+    *(Job(BY_SEX, f"{name} band", partial(band, name), N_STUDIES) for name in MAIN[:4]),
+    # Ages that are rounded up would bias a smooth curve.
+    Job(CORRELATED, "Weibull band", partial(band, "Weibull"), N_STUDIES),
+]
+
+
+def report(results):
+    records = results.records
+    is_band = records["target"] == "band"
+    for design, rows in records[~is_band].groupby("design", sort=False):
+        yield f"Coverage by age: {design}", coverage_grid(rows).droplevel("design")
+    bands = estimates(records[is_band]).droplevel(["target", "age"])
+    yield "Bands from 40 to 80", percent(bands[["studies", "coverage", "coverage_error"]])
+    table = estimates(records[~is_band])
+    low = table[table["coverage"] < 0.93 - 1.96 * table["coverage_error"]]
+    yield "Bias and errors where coverage is low, in hundredths", percent(low.iloc[:, :6])

@@ -1,0 +1,93 @@
+"""How often each test rejects a true null hypothesis at 5%, at 1,500 rows with whole-year ages.
+
+In the designs "no effect" the genotypes share one curve. In the others carriers have a constant
+hazard ratio of 6.1. Sex matters in neither.
+"""
+
+from functools import partial
+
+from lifelines import KaplanMeierFitter
+
+from mixsurv.statistics import proportional_hazard_test, risk_difference_test, term_test
+
+from .designs import correlated, unrelated
+from .ma_wang2014 import STATISTICS
+from .measures import MAIN, curve_tests, fit, p_value
+from .runner import Job, Record
+from .summaries import percent, rate_error, rejections
+
+KINDS = {"unrelated": unrelated, "correlated": correlated}
+EQUAL = {"carrier_onset": (4, 90), "noncarrier_onset": (4, 90)}
+NO_EFFECT = [make(f"no effect, {kind}", round_ages=1, **EQUAL) for kind, make in KINDS.items()]
+EFFECT = [make(f"effect, {kind}", round_ages=1) for kind, make in KINDS.items()]
+
+
+def risk_tests(fitter, study, design, rng):
+    test = partial(risk_difference_test, fit(fitter, study, design))
+    return [
+        p_value("risk at 60", test(60)),
+        p_value("risk at 60, greater", test(60, alternative="greater")),
+        p_value("risk at 60, less", test(60, alternative="less")),
+        p_value("risk at 50, 60 and 70", test([50, 60, 70])),
+    ]
+
+
+def outside_tests(fitter, study, design, rng):
+    """Against a known value, a second study, and the Kaplan-Meier curve of unrelated controls."""
+    test = partial(risk_difference_test, fit(fitter, study, design), 70)
+    second = fit(fitter, design.simulate(random_state=rng), design)
+    controls = EFFECT[0].simulate(random_state=rng).data.query("true_carrier == 0")
+    curve = KaplanMeierFitter().fit(controls["age"], controls["event"])
+    return [
+        p_value("risk against a value", test("carrier", study.true_risk(70)["carrier"].item())),
+        p_value("risk against another fit", test("carrier", other=second)),
+        p_value("risk against Kaplan-Meier", test("noncarrier", other=curve)),
+    ]
+
+
+def coefficient_tests(fitter, study, design, rng):
+    model = fit(fitter, study, design, formula="carrier * sex + proband_sex + relationship")
+    terms = term_test(model)
+    return [
+        p_value("proportional hazards", proportional_hazard_test(model)),
+        *(
+            Record("size", f"term {name}", estimate=p)
+            for name, p in zip(terms.name, terms.p_value, strict=True)
+            if name != "carrier"
+        ),
+    ]
+
+
+def resampling(design, fitter, method, statistics=("sup",), by=None):
+    # At 5%, a resampling test has the same size with 39 resamples as with 999.
+    n_studies, n_resamples = (1000, 199) if method == "multiplier" else (300, 39)
+    options = {"method": method, "n_resamples": n_resamples, "statistics": statistics, "by": by}
+    # Permuting relatives is not valid, and warns. It is here to show by how much.
+    valid = method == "multiplier" or design.cluster_col is None
+    label = f"{fitter}: {method}{f' by {by}' if by else ''}"
+    return Job(design, label, partial(curve_tests, fitter, **options), n_studies, valid)
+
+
+def jobs(no_effect, effect):
+    for name in MAIN:
+        yield Job(no_effect, f"{name}: risks", partial(risk_tests, name), 1000)
+        yield resampling(
+            no_effect, name, "multiplier", STATISTICS if name in MAIN[:2] else ("sup",)
+        )
+    yield resampling(no_effect, "WLS", "permutation", STATISTICS)
+    yield resampling(effect, "WLS", "multiplier", STATISTICS, "proband_sex")
+    yield resampling(effect, "WLS", "permutation", STATISTICS, "proband_sex")
+    yield resampling(effect, "sieve", "multiplier", by="proband_sex")
+    yield Job(effect, "sieve: outside", partial(outside_tests, "sieve"), 1000)
+    for name in "sieve", "Weibull":
+        yield Job(effect, f"{name}: coefficients", partial(coefficient_tests, name), 1000)
+
+
+JOBS = [job for pair in zip(NO_EFFECT, EFFECT, strict=True) for job in jobs(*pair)]
+
+
+def report(results):
+    table = rejections(results.records).droplevel(["target", "age"])
+    table["error"] = rate_error(0.05, table["studies"])
+    excess = (table["rate"] - 0.05) / table["error"]
+    yield "Rejections, in percent", percent(table).assign(errors_from_5=excess)
