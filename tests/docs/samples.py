@@ -26,7 +26,7 @@ SAMPLE = re.compile(
 
 
 def run(page, folder):
-    """Each sample's match and what it printed. They share one namespace, and warnings are errors."""
+    """Each sample's match and what it printed, in one namespace with warnings as errors."""
     text, namespace, results = page.read_text(encoding="utf-8"), {"__name__": "__main__"}, []
     wide = pd.option_context("display.width", 100, "display.max_columns", 20)
     with contextlib.chdir(folder), warnings.catch_warnings(action="error"), wide:
