@@ -59,8 +59,8 @@ def coefficient_tests(fitter, study, design, rng):
 
 
 def resampling(design, fitter, method, statistics=("sup",), by=None):
-    # At 5%, a resampling test has the same size with 39 resamples as with 999.
-    n_studies, n_resamples = (1000, 199) if method == "multiplier" else (300, 39)
+    # At 5%, a resampling test has the same size with 19 resamples as with 999.
+    n_studies, n_resamples = (400, 199) if method == "multiplier" else (300, 19)
     options = {"method": method, "n_resamples": n_resamples, "statistics": statistics, "by": by}
     # Permuting relatives is not valid, and warns. It is here to show by how much.
     valid = method == "multiplier" or design.cluster_col is None
@@ -71,12 +71,10 @@ def resampling(design, fitter, method, statistics=("sup",), by=None):
 def jobs(no_effect, effect):
     for name in MAIN:
         yield Job(no_effect, f"{name}: risks", partial(risk_tests, name), 1000)
-        yield resampling(
-            no_effect, name, "multiplier", STATISTICS if name in MAIN[:2] else ("sup",)
-        )
+        yield resampling(no_effect, name, "multiplier", STATISTICS if name == "WLS" else ("sup",))
     yield resampling(no_effect, "WLS", "permutation", STATISTICS)
-    yield resampling(effect, "WLS", "multiplier", STATISTICS, "proband_sex")
-    yield resampling(effect, "WLS", "permutation", STATISTICS, "proband_sex")
+    yield resampling(effect, "WLS", "multiplier", by="proband_sex")
+    yield resampling(effect, "WLS", "permutation", by="proband_sex")
     yield resampling(effect, "sieve", "multiplier", by="proband_sex")
     yield Job(effect, "sieve: outside", partial(outside_tests, "sieve"), 1000)
     for name in "sieve", "Weibull":

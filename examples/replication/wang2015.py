@@ -36,8 +36,8 @@ def jobs(fitter):
     return [risk_job(d, fitter, 500, grid=GRIDS.get(d.name, ())) for d in CASES + PARKINSON]
 
 
-# A permutation test's size at 5% is the same with 39 resamples as with 999.
-permutation = partial(curve_tests, "sieve", method="permutation", n_resamples=39)
+# A permutation test's size at 5% is the same with 19 resamples as with 999.
+permutation = partial(curve_tests, "sieve", method="permutation", n_resamples=19)
 DEFAULTS = jobs("sieve")
 JOBS = [*DEFAULTS, *jobs("isotonic"), *(Job(d, "permutation", permutation, 300) for d in NULLS)]
 

@@ -41,8 +41,8 @@ def step_values(ages: Array, values: Array, times: Array) -> Array:
 
 def divide(top: Any, bottom: Any) -> Array:
     """`top / bottom`, and 0 where `bottom` is not positive."""
-    top, bottom = np.broadcast_arrays(top, bottom)
-    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)
+    out = np.zeros(np.broadcast(top, bottom).shape)
+    return np.divide(top, bottom, out=out, where=np.greater(bottom, 0))
 
 
 def invert_each(matrices: Array) -> Array:

@@ -103,6 +103,8 @@ class Cohort:
     @cached_property
     def changing(self) -> list[Any]:
         """Covariates that change within a person."""
+        if self.sample.person is None:
+            return []
         later = np.flatnonzero(~self.sample.is_first)
         now, before = self.sample.profile[later], self.sample.profile[later - 1]
         return [n for n, c in self.table.items() if (c.array[now] != c.array[before]).any()]

@@ -79,11 +79,18 @@ def parse_numbers(column: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.bo
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return values, np.zeros(len(column), dtype=bool)
     codes, distinct = pd.factorize(column)
-    words = pd.Series([str(value).strip().lower() for value in distinct], dtype=object)
-    numbers = pd.to_numeric(words, errors="coerce").astype(float).fillna(words.map(_FLAG_WORDS))
-    unreadable = numbers.isna() & ~words.isin(MISSING_WORDS)
+    numbers, unreadable = parse_words(distinct)
     # Code -1 marks a missing value, and picks the entry appended here.
     return np.append(numbers, np.nan)[codes], np.append(unreadable, False)[codes]
+
+
+def parse_words(values: Iterable[Any]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """`parse_numbers` for a few values that are not missing, by their text."""
+    words = [str(value).strip().lower() for value in values]
+    spelled = np.array([_FLAG_WORDS.get(word, word) for word in words], dtype=object)
+    numbers = pd.to_numeric(spelled, errors="coerce").astype(float)
+    is_missing = np.array([word in MISSING_WORDS for word in words], dtype=bool)
+    return numbers, np.isnan(numbers) & ~is_missing
 
 
 def as_numbers(column: pd.Series) -> NDArray[np.float64]:

@@ -13,7 +13,7 @@ from mixsurv._inputs.columns import (
     MISSING_WORDS,
     as_numbers,
     is_number_dtype,
-    parse_numbers,
+    parse_words,
     plain,
     reject,
     suggest,
@@ -57,7 +57,7 @@ def _strip_categories(codes: Array, levels: list[Any], sort: bool = False) -> pd
 def _from_objects(column: pd.Series) -> Any:
     codes, distinct = pd.factorize(column)
     words = [str(value).strip() for value in distinct]
-    numbers, is_text = parse_numbers(pd.Series(words, dtype=object))
+    numbers, is_text = parse_words(words)
     is_number = ~np.isnan(numbers) & np.array([not word.isalpha() for word in words], dtype=bool)
     is_flag = ~np.isnan(numbers) & ~is_number
     if all(isinstance(value, bool | np.bool_) for value in distinct):
@@ -113,9 +113,9 @@ class Covariate:
         """Positions among the levels: -1 for missing, -2 for unseen."""
         assert self.levels is not None
         by_text = {str(level): j for j, level in enumerate(self.levels)}
-        meanings = parse_numbers(pd.Series(self.levels, dtype=object))[0]
+        meanings = parse_words(self.levels)[0]
         by_meaning = {m: j for j, m in enumerate(meanings.tolist()) if not np.isnan(m)}
-        numbers, is_text = parse_numbers(pd.Series(values, dtype=object))
+        numbers, is_text = parse_words(values)
         return np.array(
             [
                 by_text.get(str(value).strip(), by_meaning.get(n, -2 if text or n == n else -1))
@@ -129,8 +129,11 @@ def distinct_rows(table: pd.DataFrame) -> tuple[Array, pd.DataFrame]:
     """Number the distinct rows of `table` in sorted order, and return them."""
     codes = np.zeros(len(table), dtype=np.intp)
     for _, column in table.items():
-        index, values = pd.factorize(column, sort=True)
+        is_categorical = isinstance(column.array, pd.Categorical)
+        index, values = pd.factorize(column.array.codes if is_categorical else column, sort=True)
         codes = pd.factorize(codes * len(values) + index, sort=True)[0]
     example = np.empty(codes.max() + 1, dtype=int)
     example[codes] = np.arange(len(codes))
-    return codes, table.take(example).reset_index(drop=True)
+    distinct = table.take(example)
+    distinct.index = pd.RangeIndex(len(example))
+    return codes, distinct

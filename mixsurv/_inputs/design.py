@@ -13,6 +13,8 @@ from mixsurv._inputs.classes import Classes
 from mixsurv._inputs.columns import count
 from mixsurv._inputs.formula import ParsedFormula, explained
 
+_INTERCEPT = Formula("1")
+
 
 @dataclass(frozen=True)
 class Design:
@@ -37,17 +39,16 @@ class Evaluator:
         self._formula, self._classes = formula, classes
         if formula.transforms:
             # Transforms such as scale() must learn from the rows as they are, not stacked.
-            rows = table.take(profile)
-            data = self._frame(rows, np.arange(len(rows)) % len(classes.first))
+            data = self._frame(table, profile, np.arange(len(profile)) % len(classes.first))
         else:
             data = self._stack(table)
-        whole = Formula([*Formula("1"), *formula.terms])
+        whole = Formula([*_INTERCEPT, *formula.terms])
         with explained(formula.text):
             learnt = whole.get_model_matrix(data, output="numpy", na_action="ignore", context={})
         self._spec = learnt.model_spec
         self.design = self._describe()
         if formula.transforms:
-            self._check_finite(np.asarray(learnt, dtype=float)[:, 1:].T, rows, "row")
+            self._check_finite(np.asarray(learnt, dtype=float)[:, 1:].T, table.take(profile), "row")
             self._check_row_by_row(data, np.asarray(learnt, dtype=float))
             self.x = self.matrix(table)
         else:
@@ -66,21 +67,21 @@ class Evaluator:
         is_main = is_genetic & np.array([len(used) == 1 for used in variables])
         return Design(columns, terms, variables, is_main, is_genetic)
 
-    def _frame(self, table: pd.DataFrame, classes: Array) -> pd.DataFrame:
-        columns = {name: table[name].array for name in self._formula.covariates}
+    def _frame(self, table: pd.DataFrame, rows: Array, classes: Array) -> pd.DataFrame:
+        columns = {name: table[name].array.take(rows) for name in self._formula.covariates}
         columns |= {
             name: self._classes.latent_values(name, classes) for name in self._formula.latent
         }
         for j, name in enumerate(self._formula.quoted):
             if name in columns:
                 columns[f"_quoted_{j}_"] = columns.pop(name)
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=False)
 
     def _stack(self, profiles: pd.DataFrame) -> pd.DataFrame:
         classes, rows = np.divmod(
             np.arange(len(self._classes.first) * len(profiles)), len(profiles)
         )
-        return self._frame(profiles.take(rows), classes)
+        return self._frame(profiles, rows, classes)
 
     def _unstack(self, matrix: Any) -> Array:
         shape = (len(self._classes.first), -1, len(self.design.columns))

@@ -46,7 +46,7 @@ def read_cohort(df: pd.DataFrame, args: Arguments, is_regression: bool) -> tuple
     profile, table = distinct_rows(rows.covariates)
     stratum, strata_table = distinct_rows(table[strata])
     if is_regression:
-        _check_varies(table[formula.covariates], len(profile))
+        _check_varies(table, formula.covariates, len(profile))
         evaluator = Evaluator(formula, classes, table, profile)
         design, x = evaluator.design, evaluator.x
     else:
@@ -98,10 +98,10 @@ def _check_roles(args: Arguments, classes: Classes) -> None:
             roles[name] = role
 
 
-def _check_varies(table: pd.DataFrame, n_rows: int) -> None:
+def _check_varies(table: pd.DataFrame, names: list[Any], n_rows: int) -> None:
     """A factor with one level would leave the formula without a word."""
-    for name, column in table.items():
-        if column.nunique() == 1:
+    for name in names:
+        if len((column := table[name]).array.unique()) == 1:
             raise InputError(
                 f"Column {name!r} is constant over all {count(n_rows, 'row')}, such as "
                 f"{plain(column.iloc[0])!r}, so it has no effect to estimate. Remove it."
