@@ -23,6 +23,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAMPLE = re.compile(
     r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n(?P<output>.*?)^```\n)?", re.M | re.S
 )
+DECIMAL = re.compile(r"(-?\d+\.\d+)")
 
 
 def run(page, folder):
@@ -40,6 +41,16 @@ def run(page, folder):
                 plt.close("all")
             results.append((sample, printed.getvalue()))
     return results
+
+
+def assert_same_output(shown, printed, remedy="samples.py"):
+    """Spacing may differ, and so may the last digit of a number, by one."""
+    message = f"Shown is\n{shown}\nbut the code prints\n{printed}\nSee {remedy}."
+    ours, theirs = (DECIMAL.split(" ".join(text.split())) for text in (shown, printed))
+    assert ours[::2] == theirs[::2], message
+    for a, b in zip(ours[1::2], theirs[1::2], strict=True):
+        digits = max(len(number.partition(".")[2]) for number in (a, b))
+        assert abs(float(a) - float(b)) < 1.5 * 10**-digits, message
 
 
 def refresh(page):

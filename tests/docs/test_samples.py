@@ -2,19 +2,7 @@ import re
 
 import pytest
 
-from tests.docs.samples import PAGES, ROOT, run
-
-DECIMAL = re.compile(r"(-?\d+\.\d+)")
-
-
-def assert_same_output(shown, printed):
-    """Spacing may differ, and so may the last digit of a number, by one."""
-    message = f"The page shows\n{shown}\nbut its sample prints\n{printed}\nSee samples.py."
-    ours, theirs = (DECIMAL.split(" ".join(text.split())) for text in (shown, printed))
-    assert ours[::2] == theirs[::2], message
-    for a, b in zip(ours[1::2], theirs[1::2], strict=True):
-        digits = max(len(number.partition(".")[2]) for number in (a, b))
-        assert abs(float(a) - float(b)) < 1.5 * 10**-digits, message
+from tests.docs.samples import PAGES, ROOT, assert_same_output, run
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

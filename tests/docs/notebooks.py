@@ -1,0 +1,43 @@
+"""Execute the notebooks in examples/. To rewrite their stored outputs:
+
+python -m tests.docs.notebooks examples/*.ipynb
+"""
+
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell
+
+# Run first and last, and not stored. Warnings on import and at shutdown are not the notebooks'.
+SETUP = """
+%matplotlib inline
+import warnings, matplotlib, mixsurv
+matplotlib.rcParams["figure.dpi"] = 80
+warnings.simplefilter("error")
+"""
+TEARDOWN = 'warnings.simplefilter("ignore")'
+
+
+def read(path):
+    return nbformat.read(path, as_version=4)
+
+
+def execute(path):
+    """The notebook with new outputs, run in its own folder with warnings as errors."""
+    notebook = read(path)
+    metadata = notebook.metadata.copy()
+    notebook.cells = [new_code_cell(SETUP), *notebook.cells, new_code_cell(TEARDOWN)]
+    NotebookClient(notebook, timeout=300, record_timing=False).execute(cwd=path.parent)
+    notebook.cells, notebook.metadata = notebook.cells[1:-1], metadata
+    for cell in notebook.cells:
+        for item in (cell, *cell.get("outputs", [])):
+            if "execution_count" in item:
+                item.execution_count -= 1
+    return notebook
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        nbformat.write(execute(Path(name)), name)
