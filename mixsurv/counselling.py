@@ -111,7 +111,8 @@ def untested_risk(
     each = selection.curves
     share = each.shares(fitted.solution.mass) * prior[each.curve]
     mixture = Curves(each.profiles, 0 * each.curve, each.klass, each.profile, share)
-    limits = fitted.limits(mixture, ages - current_age, fit._z, current_age)
+    years = state.reaching(ages - current_age, current_age)
+    limits = fitted.limits(mixture, years, fit._z, current_age)
     well = prior * (1 - fitted.risk(each, np.array([current_age]), any_cause=True)[:, 0].clip(0, 1))
     now = {f"p_{name}": p for name, p in zip(classes.names, well / well.sum(), strict=True)}
     return pd.DataFrame({"age": ages, **{k: v[0] for k, v in vars(limits).items()}, **now})

@@ -39,6 +39,16 @@ def test_with_covariates_it_is_the_risk_table_of_that_person(fit):
     assert_allclose(table[columns], fit.risk_table([10, 20], X=him, conditional_after=50)[columns])
 
 
+def test_rounding_does_not_lose_the_onsets_at_the_age_to_reach():
+    now, later = 18.3, 50.4
+    assert now + (later - now) < later
+    df = mixed(1000, 0)
+    df["age"] = df["age"].mask(df["age"].between(45, 55), later)
+    fit = ms.SieveMixtureCoxFitter().fit(df, *OUTCOME)
+    risks = ms.counselling.untested_risk(fit, 0.5, now, [later, 51])["risk"]
+    assert risks[0] == risks[1]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [((50, 40), "outside"), ((0.5, 60, 10), "before current_age"), (([0.5, 0.5], 40), "one value")],
