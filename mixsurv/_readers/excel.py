@@ -34,7 +34,9 @@ def _open(data: bytes, values: bool) -> Any:
     try:
         import openpyxl
     except ImportError as error:
-        raise ImportError("Reading Excel files needs: pip install 'mixsurv[excel]'") from error
+        raise ImportError(
+            "Reading Excel files needs openpyxl: run `pip install openpyxl`."
+        ) from error
     try:
         with warnings.catch_warnings():
             # These are about styles and validation rules, which hold no data.

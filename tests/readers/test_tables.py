@@ -196,7 +196,7 @@ def test_unreadable_workbooks(read, monkeypatch):
         with pytest.raises(ms.InputError, match=r"Save it as \.xlsx"):
             read(damaged)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ImportError, match=r"mixsurv\[excel\]"):
+    with pytest.raises(ImportError, match="pip install openpyxl"):
         read(content)
 
 
