@@ -20,6 +20,7 @@ default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 napoleon_google_docstring = False
+napoleon_use_param = False  # keeps parameters that share a description together
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
