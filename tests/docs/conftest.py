@@ -1,0 +1,2 @@
+# --doctest-modules would import it, which fails without the docs extra.
+collect_ignore = ["notebooks.py"]
