@@ -16,6 +16,7 @@ from mixsurv._core.resampling import Bootstrap, repeat, successes
 from mixsurv._core.sample import Sample
 from mixsurv._errors import InputError, check_choice, check_number, warn
 from mixsurv._fitters import storage
+from mixsurv._fitters.cautions import sampling_weights, sparse_levels, thin_entry
 from mixsurv._fitters.display import Display
 from mixsurv._fitters.state import State
 from mixsurv._inputs.adequacy import check_adequacy, describe_stratum
@@ -150,8 +151,11 @@ class MixtureFitter(Display):
         )
         self._check_arguments(args, robust)
         cohort, cautions = read_cohort(df, args, self._is_regression)
+        are_counts = not robust and not (cohort.sample.weight % 1).any()
         robust = bool(robust) or cluster_col is not None
         cautions += check_adequacy(cohort, robust or self.n_bootstrap > 0)
+        if robust or self.n_bootstrap:
+            cautions += [*sparse_levels(cohort), *(() if are_counts else sampling_weights(cohort))]
         try:
             estimator, fit = self._estimate(cohort)
         except NotIdentifiedError as error:
@@ -173,7 +177,7 @@ class MixtureFitter(Display):
                 cautions.append(failures)
         fitted = Fitted(estimator, cohort.sample, fit, robust, replicates)
         own_cautions, notes = self._remarks(State(cohort, fitted, label, ()))
-        cautions += own_cautions
+        cautions += [*own_cautions, *(() if fitted.is_smooth else thin_entry(cohort))]
         for caution in cautions:
             warn(caution)
         if fit.solution.failure:
@@ -284,14 +288,25 @@ class MixtureFitter(Display):
         row, klass = np.nonzero(rows.prob.T)
         curves = Curves(rows.profiles, row, klass, rows.profile[row], rows.prob[klass, row])
         risk = state.fitted.risk(curves, state.onset_quantiles([0.5]))[:, 0]
-        return float(concordance_index(rows.age, -risk.round(12), rows.cause == 1))
+        try:
+            return float(concordance_index(rows.age, -risk.round(12), rows.cause == 1))
+        except ZeroDivisionError:
+            raise InputError(
+                "Nobody was followed past another's onset, so there are no pairs to rank. Score "
+                "by 'log_likelihood'."
+            ) from None
 
     def __getstate__(self) -> dict[str, Any]:
-        return storage.dump(self.get_params(), vars(self).get("_fit_state"))
+        params = self.get_params(deep=False)
+        stored = storage.dump(params, vars(self).get("_fit_state"))
+        # Whatever a user or a subclass attached goes along as it is.
+        own = {k: v for k, v in vars(self).items() if k not in params and not k.startswith("_")}
+        return stored | {"attributes": own}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         params, state = storage.load(stored)
         type(self).__init__(self, **params)
+        self.__dict__.update(stored["attributes"])
         if state is not None:
             self._fit_state = state
 

@@ -17,6 +17,8 @@ def calibrated_state(
 ) -> State:
     coefs, cohort = Coefficients(source), source.cohort.restratified(by)
     unit = np.eye(coefs.model.n_coefs)
+    if coefs.fit.solution.failure:
+        raise InputError("This fit did not converge, so it cannot be calibrated.")
     if coefs.fit.solution.is_unbounded(coefs.mean_rows()).any():
         raise InputError("A hazard ratio of this fit is unbounded, so it cannot be calibrated.")
     calibration = Calibration(coefs.model, cohort.sample.profiles, outside, mix)

@@ -20,6 +20,7 @@ _ADVICE = {
         "Most people are never affected, so there is no mean age of onset. Give "
         "to_lifelines(genotype) to lifelines' restricted_mean_survival_time."
     ),
+    "_label": "For numbers at risk by genotype, use plot(at_risk_counts=True).",
     "plot_cumulative_density": "Use plot.",
     "plot_survival_function plot_cumulative_hazard plot_loglogs conditional_time_to_event_ "
     "confidence_interval_survival_function_": (

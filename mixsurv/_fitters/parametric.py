@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from lifelines.exceptions import ConvergenceError
 
 from mixsurv._core.arrays import weighted_quantiles
 from mixsurv._core.bases import Piecewise, Weibull, splines
@@ -10,6 +11,7 @@ from mixsurv._core.coding import Coding
 from mixsurv._core.fitted import Fitted
 from mixsurv._core.regression import Regression, RegressionFit
 from mixsurv._errors import InputError, check_choice
+from mixsurv._fitters.coefficients import usable
 from mixsurv._fitters.regression import RegressionFitter
 from mixsurv._fitters.state import State
 from mixsurv._inputs.cohort import Cohort
@@ -117,7 +119,11 @@ class ParametricMixtureFitter(RegressionFitter):
     def _remarks(self, state: State) -> tuple[list[str], list[str]]:
         cautions, notes = super()._remarks(state)
         if self.baseline == "weibull":
-            return cautions + _misfit(state), notes
+            return cautions + _misfit(state, "Weibull", "baseline='piecewise'"), notes
+        chosen = state.fitted.estimator.bases[0].breakpoints
+        if self.breakpoints is None and len(chosen) < len(_DEFAULT_QUANTILES):
+            # Onsets share so few ages that the bands could not follow them.
+            cautions += _misfit(state, "Piecewise-constant", "give breakpoints")
         return cautions, [*notes, "Risks between breakpoints assume an even hazard in each band."]
 
     def _describe(self, model: Regression) -> dict[str, str]:
@@ -128,26 +134,32 @@ class ParametricMixtureFitter(RegressionFitter):
         return {"hazard": f"piecewise constant for each genotype, changing at {ages}"}
 
 
-def _misfit(state: State) -> list[str]:
+def _misfit(state: State, form: str, remedy: str) -> list[str]:
     """Report a risk that is far from the default sieve's, and outside its 99% interval."""
     fitted, sample = state.fitted, state.cohort.sample
     model = Regression.penalised(splines(sample, 4, 3), "efron", fitted.estimator.coding, 1.0)
-    sieve = Fitted(model, sample, model.solve(sample), fitted.robust)
+    try:
+        sieve = Fitted(model, sample, usable(lambda: model.solve(sample)), fitted.robust)
+    except ConvergenceError:
+        return []
     selection, ages = select(state.cohort), np.linspace(*state.well_followed, 5)
     # At an age of onset, so that rounded ages do not put the step curve behind.
     onsets = np.sort(sample.age[sample.cause == 1])
     ages = onsets[np.searchsorted(onsets, ages, side="right") - 1]
-    own = fitted.risk(selection.curves, ages)
-    gap = np.abs(own - sieve.risk(selection.curves, ages))
+    # The sieve knows nothing of the ages before the first entry.
+    after = None if sample.entry is None else float(sample.entry.min()) or None
+    times = ages if after is None else (ages - after) * (1 + 1e-12)
+    own = fitted.risk(selection.curves, times, after)
+    gap = np.abs(own - sieve.risk(selection.curves, times, after))
     if sieve.solution.failure or gap.max() < _MATERIAL_GAP:
         return []
-    limits = sieve.limits(selection.curves, ages, 2.576)
+    limits = sieve.limits(selection.curves, times, 2.576, after)
     gap *= (own < limits.lower) | (own > limits.upper)
     k, t = np.unravel_index(gap.argmax(), gap.shape)
     if gap[k, t] < _MATERIAL_GAP:
         return []
     return [
-        f"Weibull hazards do not fit these data. For {selection.names[k]!r} by age {ages[t]:.3g} "
+        f"{form} hazards do not fit these data. For {selection.names[k]!r} by age {ages[t]:.3g} "
         f"they give {own[k, t]:.0%}, where SieveMixtureCoxFitter gives {limits.risk[k, t]:.0%}. "
-        "Use that, or baseline='piecewise'."
+        f"Use that, or {remedy}."
     ]

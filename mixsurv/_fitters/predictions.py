@@ -131,6 +131,7 @@ class Predictions(Stateful):
             )
             state.warn_if_unidentified(selection, oldest + (0 if after is None else after))
         risk = self._risk(selection, ages, after)
+        state.warn_if_nobody_is_left(selection, after)
         return pd.DataFrame(risk.T, pd.Index(ages, name="timeline"), selection.columns)
 
     def _risk(self, selection: Selection, times: Array, after: Array | None) -> Array:
@@ -189,6 +190,7 @@ class Predictions(Stateful):
                 risk = state.fitted.risk(curves, state.reaching(times, since), since)
                 out[which] = [_crossing(times, row, 1 - p, is_smooth) for row in risk]
         state.warn_if_unidentified(selection, start + np.where(np.isfinite(out), out, 0))
+        state.warn_if_nobody_is_left(selection, after)
         return pd.Series(out, selection.columns, name=p)
 
     def predict_median(self, X: Any = None, **options: Any) -> pd.Series:
@@ -246,6 +248,7 @@ class Predictions(Stateful):
                 z = fitted.band_multipliers(curves, ages.min(), ages.max(), self.alpha, age).clip(z)
             limits = fitted.limits(curves, state.reaching(ages, age), z, age)
             values[:, which] = limits.risk, limits.se, limits.lower, limits.upper
+        state.warn_if_nobody_is_left(selection, after)
         return selection.tidy(ages, risk=values[0], se=values[1], lower=values[2], upper=values[3])
 
     def risk_difference_table(
@@ -287,6 +290,7 @@ class Predictions(Stateful):
         ages = state.ages(times, after)
         state.warn_if_unidentified(selection, ages.max() + (after or 0))
         reached = state.reaching(ages, after)
+        state.warn_if_nobody_is_left(selection, after)
         base = 0 if reference is None else classes.index(reference)
         level, klass = np.divmod(np.arange(len(selection.curves)), len(classes.names))
         compared = np.flatnonzero(classes.merged[klass] != classes.merged[base])

@@ -4,7 +4,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import ConvergenceError
 from matplotlib.axes import Axes
 from sklearn.base import clone
 
@@ -17,7 +16,7 @@ from mixsurv._core.sample import Sample
 from mixsurv._errors import InputError, check_choice, warn
 from mixsurv._fitters.base import MixtureFitter
 from mixsurv._fitters.calibrated import calibrated_state
-from mixsurv._fitters.coefficients import Coefficients
+from mixsurv._fitters.coefficients import Coefficients, usable
 from mixsurv._fitters.state import State
 from mixsurv._inputs.cohort import Cohort
 from mixsurv._inputs.outside import class_frequencies, read_outside
@@ -36,11 +35,7 @@ class RegressionFitter(MixtureFitter):
         raise NotImplementedError
 
     def _estimate(self, cohort: Cohort) -> tuple[Estimator, Fit]:
-        fit = self._regression(cohort)
-        if not np.isfinite(fit.solution.log_likelihood):
-            raise ConvergenceError(
-                f"The fit failed: {fit.solution.failure}. Look for extreme covariate values."
-            )
+        fit = usable(lambda: self._regression(cohort))
         return fit.estimator, fit
 
     def _remarks(self, state: State) -> tuple[list[str], list[str]]:
@@ -220,6 +215,8 @@ class RegressionFitter(MixtureFitter):
         """
         state, coefs = self._state.model, self._coefs
         ages = state.ages(times)
+        if np.isinf(ages).any():
+            raise InputError("There is no hazard ratio at an infinite age. Give finite times.")
         first, last = state.onset_quantiles([0, 1])
         if coefs.varies().any() and ((ages < first) | (ages > last)).any():
             warn(
@@ -230,6 +227,12 @@ class RegressionFitter(MixtureFitter):
         rows = np.einsum("cj,tjp->ctp", contrasts, maps).reshape(-1, maps.shape[2])
         parts = batches(len(rows), 1, 500)
         log, se, lower, upper = np.hstack([coefs.limits(rows[part], self._z) for part in parts])
+        # Where the mean ratio is unbounded too, the fit has said so already.
+        if np.isinf(se).any() and np.isfinite(coefs.values(coefs.mean_rows())).all():
+            warn(
+                f"The data set no bound on the hazard ratio at some ages, such as "
+                f"{np.resize(ages, len(se))[np.isinf(se)][0]:g}. It is shown as 0, infinite or NaN."
+            )
         with np.errstate(over="ignore"):
             ratios = np.exp([log, lower, upper])
         return selection.tidy(
@@ -275,6 +278,8 @@ class RegressionFitter(MixtureFitter):
     ) -> Axes:
         """Draw `hazard_ratio_table` over the ages at which onsets were seen."""
         first, last = self._state.onset_quantiles([0.005, 0.995])
+        if first == last:
+            raise InputError(f"The onsets are all at age {first:g}. Use hazard_ratio_table.")
         ages = np.linspace(first, last, 200)
         table, names = self.hazard_ratio_table(ages, by), self._genotype_contrasts(by)[0].names
         values = table[["hazard_ratio", "lower", "upper"]].to_numpy().T.reshape(3, len(names), -1)
@@ -355,8 +360,9 @@ class RegressionFitter(MixtureFitter):
 
         Returns
         -------
-        A new fitter, whose risks, tables and plots are calibrated. Its intervals carry the hazard
-        ratios' uncertainty, and take `outside` as exact.
+        fitter
+            A new one, whose risks, tables and plots are calibrated. Its intervals carry the hazard
+            ratios' uncertainty, and take `outside` as exact.
 
         Examples
         --------

@@ -20,6 +20,7 @@ from mixsurv._inputs.selection import Selection, read_times
 
 _WELL_FOLLOWED = 10
 _NOISE = 1e-12
+_NOBODY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,22 @@ class State:
                 f"such as {ages[past].max():g}, a curve holds its last value, which is too low."
             )
         return bool(past.any())
+
+    def warn_if_nobody_is_left(self, selection: Selection, after: Any) -> None:
+        """`after` is the age reached without an event, in all curves or in each, or None."""
+        if after is None:
+            return
+        after = np.broadcast_to(after, len(selection.curves))
+        for age in np.unique(after):
+            which = np.flatnonzero(after == age)
+            curves = selection.curves.select(which)
+            ended = self.fitted.risk(curves, np.array([age]), any_cause=True)[:, 0]
+            if (spent := which[ended > 1 - _NOBODY]).size:
+                warn(
+                    f"The curve for {selection.take(spent[:1]).names[0]!r} leaves nobody free of "
+                    f"events at age {age:g}, so the data say nothing of its risk from then on."
+                )
+                return
 
     def warn_if_unidentified(self, selection: Selection, ages: Any) -> None:
         """`ages` is the oldest asked for, in all curves or in each."""

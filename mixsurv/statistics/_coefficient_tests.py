@@ -9,7 +9,7 @@ from lifelines.statistics import StatisticalResult
 from mixsurv._core.bases import RankPolynomial
 from mixsurv._core.regression import Regression
 from mixsurv._errors import InputError, check_number, warn
-from mixsurv._fitters.coefficients import Coefficients
+from mixsurv._fitters.coefficients import Coefficients, usable
 from mixsurv._fitters.state import state_of
 from mixsurv.statistics._result import Result, wald
 
@@ -104,7 +104,7 @@ def proportional_hazard_test(fit: Any, degree: int = 1) -> StatisticalResult:
         RankPolynomial(np.sort(sample.age[sample.cause == c + 1]), degree) for c in causes
     )
     model = Regression.penalised(bases, coefs.model.ties or "efron", coefs.model.coding)
-    trend = model.solve(sample)
+    trend = usable(lambda: model.solve(sample))
     if trend.solution.failure:
         raise ConvergenceError(
             f"The model with a trend did not converge: {trend.solution.failure}."

@@ -132,6 +132,8 @@ def uncured_risk_table(fit: Any, cure_age: float, times: Any = None) -> pd.DataF
         curve = selection.curves.select(c)
         risk = fitted.risk(curve, ages)[0]
         ever = risk[-1] if risk[-1] > 1e-6 else np.nan
+        if np.isnan(ever):
+            warn(f"{selection.names[c]!r} has no risk by cure_age, so its uncured risk is NaN.")
         share = risk[:-1] / ever
         slope = divide(np.c_[np.eye(len(times)), -share], ever)
         se = np.sqrt(np.diag(slope @ fitted.covariance(curve, ages) @ slope.T).clip(0))

@@ -242,10 +242,15 @@ class _Test:
         )
 
     def _statistic(self, state: State, selection: Selection) -> _Statistic:
-        fitted, until = state.fitted, self.until
+        fitted, until, first = state.fitted, self.until, state.onset_quantiles([0])[0]
         if until is None:
             until = min(state.well_followed[1], fitted.until(selection.curves).min())
-        check_number("until", until, least=state.onset_quantiles([0])[0])
+            if until < first:
+                raise InputError(
+                    f"The curves are identified only up to age {until:g}, before the first onset "
+                    f"at {first:g}, so there is nothing to compare."
+                )
+        check_number("until", until, least=first)
         state.warn_if_unidentified(selection, until)
         onsets = fitted.people.age[(fitted.people.cause == 1) & (fitted.people.age < until)]
         most = fitted.affordable_ages(len(selection.curves), 100)

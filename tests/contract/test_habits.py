@@ -103,6 +103,8 @@ def test_lifelines_cross_validation(fitter, df):
     scores = k_fold_cross_validation(fitter(), df, "age", "event", **options)
     whole = fitter().fit(df, *OUTCOME).score(df, "concordance_index")
     assert np.mean(scores) == pytest.approx(whole, abs=0.02)
+    del options["scoring_method"]
+    assert -9 < max(k_fold_cross_validation(fitter(), df, "age", "event", **options)) < 0
 
 
 @pytest.mark.parametrize("options", [{}, {"strata": "sex"}, {"weights_col": "w"}], ids=str)
@@ -158,6 +160,7 @@ def test_to_lifelines(fit):
         ("plot_survival_function", "to_lifelines"),
         ("check_assumptions", "plot_goodness_of_fit"),
         ("concordance_index_", "score"),
+        ("_label", "plot"),  # what lifelines' add_at_risk_counts asks for
     ],
 )
 def test_names_from_lifelines_say_what_to_use(fit, name, instead):

@@ -184,10 +184,17 @@ class TestInvariance:
 
     def test_class_order(self, fitter, study):
         study["q"] = 1 - study["p"]
-        # The sieve's baseline is the first class's, so only a constant ratio is symmetric.
-        options = {"time_varying": False} if fitter is ms.SieveMixtureCoxFitter else {}
-        a, b = (fitter(**options).fit(study, "age", "event", list(c)) for c in ("qp", "pq"))
+        a, b = (fitter().fit(study, "age", "event", list(c)) for c in ("qp", "pq"))
         assert_allclose(numbers(a), numbers(b)[[2, 3, 0, 1]], atol=1e-5)
+
+    def test_order_of_three_classes(self, fitter, study):
+        homozygous = study["p"] * (study["w"] - 1) / 2
+        study = study.assign(a=1 - study["p"], b=study["p"] - homozygous, c=homozygous)
+        # The sieve smooths each ratio against the first class, so that one must stay first.
+        order = "acb" if fitter is ms.SieveMixtureCoxFitter else "cab"
+        a, b = (fitter().fit(study, "age", "event", list(c)) for c in ("abc", order))
+        moved = np.argsort(np.repeat(list(order), len(AGES)), kind="stable")
+        assert_allclose(numbers(a), numbers(b)[moved], atol=1e-5)
 
     def test_whole_weights_are_repeated_rows(self, fitter, study):
         study["w"] -= 1
