@@ -8,6 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mixsurv._core.arrays import Array, thin
+from mixsurv._core.fitted import Fitted
+from mixsurv._core.groups import Groups
 from mixsurv._core.product_limit import FollowUp, ProductLimit
 from mixsurv._errors import InputError, check_choice, check_number
 from mixsurv._fitters.predictions import Predictions
@@ -16,6 +18,7 @@ from mixsurv._reporting import plots
 from mixsurv._reporting.report import Report, percent
 
 _DRAWN_AGES = 1500
+_ALIKE = 0.025
 
 
 class Display(Predictions):
@@ -42,6 +45,8 @@ class Display(Predictions):
         if state.fitted.is_competing:
             facts["competing events"] = f"{(people.cause > 1).sum():,}"
         facts["outcome"] = f"{args.event_col} by {args.duration_col}"
+        if state.fitted.is_competing:
+            facts["event of interest"] = str(state.cohort.causes[0])
         facts["genotypes"] = ", ".join(map(str, self.classes_))
         if args.formula:
             facts["formula"] = args.formula
@@ -58,7 +63,7 @@ class Display(Predictions):
         for name in self.classes_:
             risks[name] = table.loc[table["genotype"] == name, "cell"].to_numpy()
         risks = risks.rename_axis(index={"time": args.duration_col})
-        caption = f"Cumulative risk in percent, with {self._level} intervals"
+        caption = f"{self._risk_label} in percent, with {self._level} intervals"
         if state.cohort.design and state.cohort.covariates:
             caption += ", averaged over covariates"
         return Report(type(self).__name__, facts, [(caption, risks)], list(state.notes))
@@ -184,8 +189,10 @@ class Display(Predictions):
                 bounds[:, :, (ages < span[0]) | (ages > span[1])] = np.nan
         else:
             risk = fitted.risk(curves, ages)
-        lines = []
-        for c, (name, end) in enumerate(zip(selection.names, fitted.until(curves), strict=True)):
+        ends, lines = fitted.until(curves), []
+        # Past these ages the tables warn, which a picture cannot.
+        np.minimum.at(ends, curves.curve, self._state.possible_until[curves.klass])
+        for c, (name, end) in enumerate(zip(selection.names, ends, strict=True)):
             shown = ages <= end
             band = bounds[:, c, shown] if ci_show else None
             lines.append(plots.Line(name, ages[shown], risk[c, shown], band, not fitted.is_smooth))
@@ -205,10 +212,12 @@ class Display(Predictions):
     def plot_goodness_of_fit(self, ax: Axes | None = None) -> Axes:
         """Set each probability group's own Kaplan-Meier curve against the fitted mixture.
 
-        The six largest groups are drawn. With competing events their curves are Aalen-Johansen's.
+        Groups whose probabilities differ by less than 0.025 are pooled, but never tested people
+        with untested. The six largest are drawn. With competing events their curves are
+        Aalen-Johansen's.
         """
         state = self._state.model
-        fitted, people, groups = state.fitted, state.fitted.people, state.fitted.groups
+        fitted, people, groups = state.fitted, state.fitted.people, _pooled(state.fitted)
         if state.cohort.changing:
             raise InputError(
                 f"A group has no one fitted curve when {state.cohort.changing} change."
@@ -230,3 +239,14 @@ class Display(Predictions):
             observed = plots.Line(name, ages, ProductLimit(rows.take(index)).risk(ages))
             pairs.append((observed, fitted.risk(fitted.mixture_of(index), ages)[0]))
         return plots.draw_fit(ax, pairs, self._age_label, self._risk_label)
+
+
+def _pooled(fitted: Fitted) -> Groups:
+    """Parents at 0.509 and siblings at 0.507 would be two noisy copies of one curve."""
+    groups, people = fitted.groups, fitted.people
+    is_tested, pool = groups.prob.max(axis=0) > 1 - 1e-9, np.full(len(groups.size), -1)
+    for g in np.argsort(-groups.size, kind="stable"):
+        if pool[g] < 0:
+            is_near = np.abs(groups.prob - groups.prob[:, [g]]).max(axis=0) < _ALIKE
+            pool[is_near & (is_tested == is_tested[g]) & (pool < 0)] = g
+    return Groups.of(people.prob, people.weight, pool[groups.index])

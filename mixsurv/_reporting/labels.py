@@ -5,13 +5,17 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from matplotlib import font_manager
+from matplotlib import font_manager, rcParams
 from matplotlib.text import Text
+
+from mixsurv._reporting.report import latex_text
 
 
 def literal(text: Any) -> str:
     """Matplotlib would typeset text between dollar signs, and hide a label that starts with _."""
-    escaped = str(text).replace("$", r"\$")
+    if rcParams["text.usetex"]:
+        return latex_text(str(text))
+    escaped = str(text).replace("$", r"\$") if rcParams["text.parse_math"] else str(text)
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 

@@ -27,7 +27,7 @@ def add_legend(ax: Axes, title: str | None) -> None:
     """Inside the Axes if there is room, else beside them. An earlier title stays true, so stays."""
     earlier = ax.get_legend()
     titles = earlier.get_title().get_text().splitlines() if earlier else []
-    title = "\n".join(dict.fromkeys([*titles, *([title] if title else [])])) or None
+    title = "\n".join(dict.fromkeys([*titles, *([literal(title)] if title else [])])) or None
     look: dict[str, Any] = {
         "title": title,
         "alignment": "left",

@@ -23,6 +23,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#
 _DASHES = ("--", "-", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _CURVE = "mixsurv curve"
 _FURTHEST = np.log(1000)
+_LONGEST_NAME = 28
 MOST_LINES = len(_COLOURS) * len(_DASHES)
 
 
@@ -44,11 +45,9 @@ def _axes(ax: Axes | None) -> Axes:
 
 def _ratio_scale(axis: Any) -> None:
     low, high = axis.get_view_interval()
-    subs = (1.0, 2.0, 5.0) if high / low < 500 else (1.0,)
+    subs = (1.0, 2.0, 5.0) if high / low < 500 else (1.0, 3.0) if high / low < 1e4 else (1.0,)
     axis.set_major_locator(
-        ticker.LogLocator(subs=subs, numticks=6 if len(subs) == 1 else 9)
-        if high / low > 4
-        else ticker.AutoLocator()
+        ticker.LogLocator(subs=subs, numticks=12) if high / low > 4 else ticker.AutoLocator()
     )
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
@@ -94,8 +93,10 @@ def draw_lines(
     """Risks, or `ratios` on a log scale. `counts` gives the (lines, ages) numbers at risk."""
     style = _read_style(style)
     ax, opacity, label = _axes(ax), style.pop("ci_alpha", 0.18), style.pop("label", None)
-    rows = []
-    for line, look in zip(lines, _next_styles(ax), strict=False):
+    rows, view = [], _ratio_view(lines) if ratios else (0, 1)
+    # The first style is the reference class's, which has no ratio.
+    looks = itertools.islice(_next_styles(ax), int(ratios), None)
+    for line, look in zip(lines, looks, strict=False):
         drawstyle = "steps-post" if line.is_step else "default"
         own: dict[str, Any] = (
             look | {"linewidth": 1.8, "drawstyle": drawstyle, "gid": _CURVE} | style
@@ -103,20 +104,27 @@ def draw_lines(
         name = line.name if label is None else f"{label}: {line.name}"
         y, band = line.y, line.band
         if ratios:
-            y, band = _on_log_scale(y), None if band is None else _on_log_scale(band)
+            # Just out of view, so that a band without a limit runs off the edge.
+            edges = view[0] / 10, view[1] * 10
+            y, band = _on_log_scale(y).clip(*edges), None if band is None else band.clip(*edges)
             if np.isnan(y).any():
                 name += " (unbounded)" if np.isnan(y).all() else " (unbounded at some ages)"
-        ax.plot(line.x, y, label=literal(name), **own)
-        rows.append((name, own["color"]))
+        # Drawn without a colour, it moves the Axes' cycle on: a curve added later is not blue too.
+        colour = own.pop("color")
+        ax.plot(line.x, y, label=literal(name), **own)[0].set_color(colour)
+        rows.append((name, colour))
         if band is not None:
             step: Any = "post" if line.is_step else None
             ax.fill_between(
-                line.x, band[0], band[1], step=step, color=own["color"], alpha=opacity, linewidth=0
+                line.x, band[0], band[1], step=step, color=colour, alpha=opacity, linewidth=0
             )
     if ratios:
         ax.update_datalim([(lines[0].x[0], 0.8), (lines[0].x[-1], 1.25)])
         ax.axhline(1, color="0.5", linewidth=0.8)
         ax.set_yscale("log")
+        low, high = ax.get_ylim()
+        if low < view[0] or high > view[1]:
+            ax.set_ylim(max(low, view[0]), min(high, view[1]))
         _ratio_scale(ax.yaxis)
     _frame(ax, ratios, "marker" in style)
     if counts is not None:
@@ -127,6 +135,13 @@ def draw_lines(
     layout.finish(ax, xlabel, ylabel)
     layout.add_legend(ax, legend_title)
     return ax
+
+
+def _ratio_view(lines: list[Line]) -> tuple[float, float]:
+    """The most to show: a wild tail must not flatten the rest of the curve."""
+    logs = (np.log(_on_log_scale(line.y)) for line in lines)
+    middles = [0, *(np.nanmedian(log).clip(-20, 20) for log in logs if np.isfinite(log).any())]
+    return np.exp(min(middles) - _FURTHEST), np.exp(max(middles) + _FURTHEST)
 
 
 def _on_log_scale(values: Array) -> Array:
@@ -177,7 +192,7 @@ def draw_forest(
     ax.hlines(rows, left, right, color=_COLOURS[0])
     ax.plot(centre, rows, "s", color=_COLOURS[0])
     ax.axvline(int(ratios), color="0.5", linewidth=0.8)
-    ax.set_yticks(rows, list(map(literal, names)))
+    ax.set_yticks(rows, [literal(_folded(name)) for name in names])
     beside = ("axes fraction", "data")
     for row, three in enumerate(figures.T):
         ax.annotate(_figures(*three), (1, row), (8, 0), beside, "offset points", va="center")
@@ -187,6 +202,11 @@ def draw_forest(
         ax.set_xscale("log")
         _ratio_scale(ax.xaxis)
     return layout.finish(ax, xlabel, "")
+
+
+def _folded(name: str) -> str:
+    """A long interaction on one line would leave the intervals no room."""
+    return name.replace(":", ":\n") if len(name) > _LONGEST_NAME else name
 
 
 def _figures(centre: float, left: float, right: float) -> str:

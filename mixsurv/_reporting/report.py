@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+# Notebooks style this class. The rest is for a page of one's own.
+_TABLE = '<table class="dataframe" style="text-align: right; border-spacing: 1em 0">'
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -53,25 +55,24 @@ class Report:
             return f"<p><strong>{html.escape(text)}</strong></p>"
 
         facts = "".join(row(list(fact), 1) for fact in self.facts.items())
-        parts = [heading(self.title), f'<table class="dataframe"><tbody>{facts}</tbody></table>']
+        parts = [heading(self.title), f"{_TABLE}<tbody>{facts}</tbody></table>"]
         for caption, table in self.tables:
             header, *rows = _grid(table)
             body = "".join(row(cells, table.index.nlevels) for cells in rows)
             head = f"<thead>{row(header, len(header))}</thead>"
             parts += [
                 heading(caption),
-                f'<table class="dataframe">{head}<tbody>{body}</tbody></table>',
+                f"{_TABLE}{head}<tbody>{body}</tbody></table>",
             ]
         parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
-        # These classes keep notebooks from typesetting what lies between two dollar signs.
-        return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
+        return without_mathjax("\n".join(parts))
 
     def latex(self) -> str:
         facts = _tabular("ll", [_latex_row(fact) for fact in self.facts.items()])
-        parts = [rf"\textbf{{{_latex(self.title)}}}", facts]
+        parts = [rf"\textbf{{{latex_text(self.title)}}}", facts]
         for caption, table in self.tables:
-            parts += [_latex(caption), latex_table(table)]
-        return "\n\n".join([*parts, *map(_latex, self.notes)])
+            parts += [latex_text(caption), latex_table(table)]
+        return "\n\n".join([*parts, *map(latex_text, self.notes)])
 
     def _repr_html_(self) -> str:
         return self.html()
@@ -80,11 +81,20 @@ class Report:
         return self.text()
 
     def show(self, style: str | None) -> None:
-        ipython = sys.modules.get("IPython")
-        if style is None and ipython and hasattr(ipython.get_ipython(), "kernel"):
-            ipython.display.display(self)
+        if style is None and in_notebook():
+            sys.modules["IPython"].display.display(self)
         else:
             print({"html": self.html, "latex": self.latex}.get(style or "", self.text)())
+
+
+def in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def without_mathjax(markup: str) -> str:
+    """Keep notebooks from typesetting what lies between two dollar signs."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{markup}\n</div>'
 
 
 def _width(text: str) -> int:
@@ -104,12 +114,13 @@ def _grid(table: pd.DataFrame) -> list[list[str]]:
     return [header, *(a + b for a, b in zip(labels, table.to_numpy().tolist(), strict=True))]
 
 
-def _latex(text: str) -> str:
+def latex_text(text: str) -> str:
     return re.sub(".", lambda match: _LATEX.get(match[0], match[0]), text)
 
 
-def _latex_row(cells: Iterable[str]) -> str:
-    return " & ".join(map(_latex, cells)) + r" \\"
+def _latex_row(labels: Iterable[str], figures: Iterable[str] = ()) -> str:
+    signed = (latex_text(figure).replace("-", "$-$") for figure in figures)
+    return " & ".join([*map(latex_text, labels), *signed]) + r" \\"
 
 
 def _tabular(aligns: str, lines: list[str]) -> str:
@@ -117,8 +128,9 @@ def _tabular(aligns: str, lines: list[str]) -> str:
 
 
 def latex_table(table: pd.DataFrame) -> str:
-    header, *rows = map(_latex_row, _grid(table))
-    return _tabular("l" * table.index.nlevels + "r" * table.shape[1], [header, r"\hline", *rows])
+    (header, *rows), n = _grid(table), table.index.nlevels
+    lines = [_latex_row(header), r"\hline", *(_latex_row(row[:n], row[n:]) for row in rows)]
+    return _tabular("l" * n + "r" * table.shape[1], lines)
 
 
 def percent(risk_and_limits: Iterable[float], decimals: int) -> str:
@@ -130,6 +142,9 @@ def coefficient_cells(summary: pd.DataFrame, level: str, decimals: int) -> pd.Da
     names = {f"exp(coef) {side} {level}": f"{side} {level}" for side in ("lower", "upper")}
     table = summary[["coef", "se(coef)", "exp(coef)", *names, "z"]].rename(columns=names)
     cells = table.map(lambda value: f"{value:.{decimals}{'f' if abs(value) < 1e5 else 'e'}}")
+    return cells.assign(p=p_cells(summary["p"], decimals))
+
+
+def p_cells(p_values: Iterable[float], decimals: int) -> list[str]:
     smallest = 0.5 / 10**decimals
-    cells["p"] = [f"<{smallest:g}" if p < smallest else f"{p:.{decimals}f}" for p in summary["p"]]
-    return cells
+    return [f"<{smallest:g}" if p < smallest else f"{p:.{decimals}f}" for p in p_values]

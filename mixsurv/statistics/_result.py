@@ -3,19 +3,29 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from lifelines.statistics import StatisticalResult
 from scipy.stats import chi2
 
 from mixsurv._core.arrays import Array, divide
 from mixsurv._core.intervals import correlations
-from mixsurv._reporting.report import latex_table
+from mixsurv._reporting.report import in_notebook, latex_table, p_cells, without_mathjax
 
 
 class Result(StatisticalResult):
-    """lifelines' own, except that its LaTeX leaves names unescaped."""
+    """lifelines' own, but for how it prints."""
 
-    def to_latex(self, decimals: int = 2, **options: Any) -> str:
-        return latex_table(self.summary.map(lambda value: f"{value:.{decimals}f}"))
+    def print_summary(self, decimals: int = 2, style: str | None = None, **facts: Any) -> None:
+        # Wherever IPython is installed, lifelines shows a script "<IPython...HTML object>".
+        super().print_summary(decimals, style or (None if in_notebook() else "ascii"), **facts)
+
+    def to_html(self, decimals: int = 2, **facts: Any) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            return without_mathjax(super().to_html(decimals, **facts))
+
+    def to_latex(self, decimals: int = 2, **facts: Any) -> str:
+        cells = self.summary.map(lambda value: f"{value:.{decimals}f}")
+        return latex_table(cells.assign(p=p_cells(self.summary["p"], decimals)))
 
 
 def wald(values: Array, covariance: Array) -> tuple[float, int, float]:

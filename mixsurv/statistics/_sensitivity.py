@@ -12,6 +12,7 @@ from sklearn.base import clone
 from mixsurv._errors import InputError, check_number
 from mixsurv._fitters.state import state_of
 from mixsurv._reporting import plots
+from mixsurv._reporting.report import without_mathjax
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,14 @@ class Sensitivity:
     ----------
     table : DataFrame
         ``allele_frequency``, then the columns of ``risk_table``.
+    alpha : float
+        Its intervals have the level 1 - `alpha`.
     """
 
     __module__ = "mixsurv.statistics"
 
     table: pd.DataFrame
+    alpha: float
 
     def plot(self, ax: Axes | None = None, ci_show: bool = True, **style: Any) -> Axes:
         """Draw each genotype's risk by each age against the allele frequency."""
@@ -36,12 +40,13 @@ class Sensitivity:
             name = f"{genotype}, by {age:g}"
             lines.append(plots.Line(name, x, y, np.array(band) if ci_show else None, False))
         style = {"marker": "o", "markersize": 4} | style
+        title = f"{100 * (1 - self.alpha):g}% intervals" if ci_show else None
         return plots.draw_lines(
-            ax, lines, "Assumed allele frequency", "Cumulative risk", None, style
+            ax, lines, "Assumed allele frequency", "Cumulative risk", title, style
         )
 
     def _repr_html_(self) -> str:
-        return str(self.table.to_html())
+        return without_mathjax(self.table.to_html())
 
 
 def allele_frequency_sensitivity(
@@ -102,4 +107,4 @@ def allele_frequency_sensitivity(
         refit = clone(fit).fit(changed, **vars(state.cohort.args), robust=state.fitted.robust)
         tables.append(refit.risk_table(ages))
         tables[-1].insert(0, "allele_frequency", frequency)
-    return Sensitivity(pd.concat(tables, ignore_index=True))
+    return Sensitivity(pd.concat(tables, ignore_index=True), fit.alpha)
