@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from mixsurv._core.bases import Piecewise, Spline, Weibull
 from mixsurv._core.calibration import Outside
@@ -115,18 +116,24 @@ def _encode(value: Any) -> Any:
         return {"table": _encode(({name: c.values for name, c in value.items()}, len(value)))}
     if isinstance(value, pd.Categorical):
         return {"categorical": _encode((value.codes, value.categories.tolist()))}
-    if isinstance(value, pd.Timestamp | pd.Timedelta):
-        return {type(value).__name__.lower(): value.isoformat()}
+    if isinstance(value, pd.Timestamp):
+        # An offset alone would put a winter's date and a summer's in different zones.
+        zone = getattr(value.tz, "key", None) or getattr(value.tz, "zone", None)
+        return {"timestamp": (value.isoformat(), zone)}
+    if isinstance(value, pd.Timedelta):
+        return {"timedelta": value.isoformat()}
     if isinstance(value, pd.Period):
         return {"period": (str(value.start_time), value.freqstr)}
     if isinstance(value, pd.Interval):
         return {"interval": _encode((value.left, value.right, value.closed))}
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return {"array": (value.dtype.str, value.shape, value.tobytes())}
-    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index | ExtensionArray):
         return _encode(value.tolist())
     if isinstance(value, np.random.Generator):
-        return {"generator": _encode(value.bit_generator.state)}
+        return {"generator": _encode(value.bit_generator)}
+    if isinstance(value, np.random.BitGenerator):
+        return {"bit_generator": _encode(value.state)}
     if isinstance(value, np.random.SeedSequence):
         return {"seed_sequence": _encode(value.state)}
     if isinstance(value, np.random.RandomState):
@@ -153,7 +160,8 @@ def _decode(value: Any) -> Any:
         case "table":
             return pd.DataFrame(contents[0], pd.RangeIndex(contents[1]))
         case "timestamp":
-            return pd.Timestamp(contents)
+            moment = pd.Timestamp(contents[0])
+            return moment.tz_convert(contents[1]) if contents[1] else moment
         case "timedelta":
             return pd.Timedelta(contents)
         case "period":
@@ -163,9 +171,11 @@ def _decode(value: Any) -> Any:
         case "interval":
             return pd.Interval(*contents)
         case "generator":
+            return np.random.Generator(contents)
+        case "bit_generator":
             bits = getattr(np.random, contents["bit_generator"])()
             bits.state = contents
-            return np.random.Generator(bits)
+            return bits
         case "random_state":
             legacy = np.random.RandomState()
             legacy.set_state(contents)

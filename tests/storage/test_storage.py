@@ -1,0 +1,140 @@
+"""A stored fit is plain data, and answers as it did when it was made."""
+
+import copy
+import json
+import lzma
+import pickle
+import pickletools
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_equal
+from pandas.testing import assert_frame_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+
+import mixsurv as ms
+from mixsurv._fitters import storage
+from tests.storage import cases
+from tests.studies import FITTERS, OUTCOME
+
+HERE = Path(__file__).parent
+REOPEN = """
+import pickle, sys
+from tests.storage.cases import answers
+fits = pickle.load(sys.stdin.buffer)
+pickle.dump({name: answers(fit, limits=True) for name, fit in fits.items()}, sys.stdout.buffer)
+"""
+
+
+@pytest.fixture(scope="module")
+def fits():
+    return cases.fits()
+
+
+def reopened(value):
+    return pickle.loads(pickle.dumps(value))
+
+
+def test_a_new_process_gives_the_same_numbers(fits):
+    command = [sys.executable, "-c", REOPEN]
+    run = subprocess.run(
+        command, input=pickle.dumps(fits), stdout=subprocess.PIPE, cwd=HERE.parents[1], check=True
+    )
+    expected = {name: cases.answers(fit, limits=True) for name, fit in fits.items()}
+    assert_equal(pickle.loads(run.stdout), expected)
+
+
+def test_a_pickle_names_only_public_things(fits):
+    for name, fit in fits.items():
+        # Protocol 3 spells out each name in place.
+        codes = pickletools.genops(pickle.dumps(fit, protocol=3))
+        named = {argument for code, argument, _ in codes if code.name == "GLOBAL"}
+        users_own = {"datetime date", "tests.storage.cases by_certainty"}
+        assert named - users_own == {f"mixsurv {type(fit).__name__}"}, name
+
+
+@pytest.mark.parametrize("version", range(1, storage.FORMAT + 1))
+def test_fits_stored_in_every_format_still_open(version):
+    folder = HERE / f"format_{version}"
+    stored = pickle.loads(lzma.decompress((folder / "fits.pickle.xz").read_bytes()))
+    expected = json.loads((folder / "answers.json").read_text())
+    assert stored.keys() == expected.keys()
+    for name, fit in stored.items():
+        for table, values in cases.answers(fit).items():
+            message = f"{name}: {table}"
+            assert_allclose(values, expected[name][table], rtol=1e-4, atol=1e-7, err_msg=message)
+
+
+def test_the_cases_use_every_record_of_the_format(fits):
+    text = repr([fit.__getstate__() for fit in fits.values()])
+    assert [tag for tag in storage._RECORDS if f"{{{tag!r}: " not in text] == []
+
+
+def test_a_newer_format_says_to_upgrade(fits, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT", 99)
+        newer = pickle.dumps(fits["sieve"])
+    with pytest.raises(ms.InputError, match=rf"format 99 .* up to {storage.FORMAT}\. Upgrade"):
+        pickle.loads(newer)
+
+
+@pytest.mark.parametrize("fitter", FITTERS)
+def test_an_unfitted_fitter_keeps_its_arguments(fitter):
+    loaded = reopened(fitter(alpha=0.2, random_state=3))
+    assert loaded.get_params() == fitter(alpha=0.2, random_state=3).get_params()
+    with pytest.raises(NotFittedError):
+        loaded.risk_table()
+
+
+@pytest.mark.parametrize("seed", ["default_rng", "RandomState", "SeedSequence", "PCG64", "MT19937"])
+def test_a_stored_seed_gives_the_same_bootstrap(seed):
+    fitter = ms.WLSMixtureFitter(n_bootstrap=2, random_state=getattr(np.random, seed)(7))
+    df = cases.study()
+    assert_frame_equal(*(f.fit(df, *OUTCOME).risk_table(70) for f in (reopened(fitter), fitter)))
+
+
+def test_joblib_and_copies(fits, tmp_path):
+    fit = fits["sieve_calibrated"]
+    joblib.dump(fit, tmp_path / "fit.joblib", compress=3)
+    for other in (joblib.load(tmp_path / "fit.joblib"), copy.deepcopy(fit), copy.copy(fit)):
+        assert other._repr_html_() == fit._repr_html_()
+
+
+def test_a_copy_keeps_a_lambda_and_the_users_own_attributes():
+    fit = ms.WLSMixtureFitter(weighting=lambda prob, ages: 1 + prob[:, 0])
+    fit.fit(cases.study(), *OUTCOME).study_name = "pilot"
+    other = copy.deepcopy(fit)
+    assert other.study_name == "pilot"
+    assert_frame_equal(other.risk_table(70), fit.risk_table(70))
+
+
+def test_tests_run_on_a_stored_fit(fits):
+    for name in ("kin_cohort", "sieve"):
+        a, b = (
+            ms.statistics.strata_test(fit, "sex", random_state=0)
+            for fit in (fits[name], reopened(fits[name]))
+        )
+        assert (a.test_statistic, a.p_value) == (b.test_statistic, b.p_value)
+
+
+def test_ids_and_unused_columns_are_not_stored(fits):
+    df = cases.study().assign(surname="Rosenthal", family=lambda d: "kin" + d["family"].astype(str))
+    df.index = [f"patient{j}" for j in df.index]
+    stored = pickle.dumps(clone(fits["sieve"]).fit(df, *OUTCOME, "sex", cluster_col="family"))
+    assert b"female" in stored
+    assert not [word for word in (b"Rosenthal", b"surname", b"kin1", b"patient") if word in stored]
+
+
+def test_a_formula_that_has_changed_its_meaning_is_refused_for_new_rows(fits):
+    loaded = reopened(fits["sieve"])
+    cohort = loaded._state.cohort
+    cohort.args = replace(cohort.args, formula=cohort.args.formula.replace("center", "scale"))
+    assert_frame_equal(loaded.risk_table(70), fits["sieve"].risk_table(70))
+    with pytest.raises(ms.InputError, match="no longer gives the columns"):
+        loaded.predict_cumulative_risk(cases.study()[:1], 70)
