@@ -84,7 +84,7 @@ class Fitted:
             return self._risk(self.solution, curves, times, any_cause, raw)
         risk = self._risk(self.solution, curves, after + np.r_[0, times], any_cause, raw)
         left = 1 - self._risk(self.solution, curves, np.array([after]), True, raw)
-        window = (risk[:, 1:] - risk[:, :1]) / np.where(left > 0, left, np.nan)
+        window = (risk[:, 1:] - risk[:, :1]) / np.where(left > 1e-12, left, np.nan)
         # Two monotone curves, made so separately, can sum past 1.
         return np.minimum(window, 1) if self.is_competing and not raw else window
 
@@ -148,9 +148,20 @@ class Fitted:
         se = self.standard_errors(curves, times, after) if se is None else se
         size = self.design_size(curves, times if after is None else after + times, after)
         se = np.where(np.isnan(risk), np.nan, se)
-        lower, upper = self.estimator.limits(risk, se, size, z)
+        wide = np.sqrt(se**2 + self._shortfall(curves, times, after))
+        lower, upper = self.estimator.limits(risk, wide, size, z)
         at_risk = ~np.isin(curves.klass, list(getattr(self.fit, "risk_free", ())))
         return Limits(risk, se, lower * (np.bincount(curves.curve, at_risk) > 0)[:, None], upper)
+
+    def _shortfall(self, curves: Curves, times: Array, after: float | None) -> Array | float:
+        """Variance that the errors miss. A window takes what builds up within it."""
+        if not hasattr(self.fit, "shortfall"):
+            return 0.0
+        if after is None:
+            return self.fit.shortfall(curves, times)
+        total = self.fit.shortfall(curves, after + np.r_[0, times])
+        left = 1 - self._risk(self.solution, curves, np.array([after]), True)
+        return divide((total[:, 1:] - total[:, :1]).clip(0), left**2)
 
     def band_multipliers(
         self, curves: Curves, start: float, stop: float, alpha: float, after: float | None = None

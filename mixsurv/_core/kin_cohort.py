@@ -75,14 +75,12 @@ class _Imputed:
         self.index = index
         rows = stratum.rows.take(index)
         self._censoring = ProductLimit(rows.censoring())
+        self._uncensored = self._censoring.survival_before
         ended = np.flatnonzero(rows.ended)
         self._ended = ended[np.argsort(rows.age[ended])]
         self._ages = rows.age[self._ended]
         self._scaled = outer[:, index[self._ended]] / self._uncensored(self._ages)
         self._running = prefix_sums(self._scaled * rows.weight[self._ended])
-
-    def _uncensored(self, ages: Array) -> Array:
-        return self._censoring.survival[np.searchsorted(self._censoring.ages, ages)]
 
     def gram(self, ages: Array) -> Array:
         """Their part of the sum of p p' R."""

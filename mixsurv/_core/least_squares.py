@@ -5,6 +5,7 @@ F(t) = inverse(U W U') U W H(t)    (eq. 1)
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,8 +59,8 @@ def identified_until(stratum: Stratum, last: Array) -> float:
 class LeastSquaresFit:
     def __init__(self, method: LeastSquares, stratum: Stratum) -> None:
         rows, self._groups = stratum.rows, stratum.groups
-        self._n_rows = len(rows.age)
-        curves = [ProductLimit(rows.take(index)) for index in self._groups.rows]
+        self._rows = rows
+        self._curves = curves = [ProductLimit(rows.take(index)) for index in self._groups.rows]
         last = last_ages(stratum, curves)
         if method.tail == "carry":
             last[:] = np.inf
@@ -78,20 +79,59 @@ class LeastSquaresFit:
             pilot = LeastSquaresFit(replace(method, group_estimator="kaplan_meier"), stratum)
             self._estimator = _Imputation(stratum, pilot)
 
-        self._weights = self._group_weights(method, curves) * (self.ages <= last[:, None])
+        self._present = self.ages <= last[:, None]
+        self._regress(self._group_weights(method.weighting))
+        if method.weighting == "inverse_variance":
+            # A group's own variance is small when its risk is low by chance, which would bias the
+            # fit. And a curve at 0 or 1 is no surer than one with half an event.
+            least = 0.5 * min(1.0, rows.weight.mean()) / self._groups.size[:, None] ** 2
+            self._regress(1 / np.maximum(self._greenwood(self._expected()), least))
+
+    def _regress(self, weights: Array) -> None:
+        self._weights = weights * self._present
         self._inverse = invert_each(self._groups.gram(self._weights))
         moments = self._groups.prob @ (self._weights * self._estimator.risk(self.ages))
         self.risk = np.einsum("jks,ks->js", self._inverse, moments)
 
-    def _group_weights(self, method: LeastSquares, curves: list[ProductLimit]) -> Array:
+    def _group_weights(self, weighting: Any) -> Array:
         size = self._groups.size[:, None]
-        if callable(method.weighting):
-            return _user_weights(method.weighting, self._groups.prob, self.ages)
-        if method.weighting == "inverse_variance":
-            variance = np.array([curve.variance(self.ages) for curve in curves])
-            # A curve at 0 or 1 is not known exactly: give it the largest binomial variance.
-            return 1 / np.where(variance > 1e-14, variance, 0.25 / size)
-        return size if method.weighting == "size" else np.ones(size.shape)
+        if callable(weighting):
+            return _user_weights(weighting, self._groups.prob, self.ages)
+        return np.ones(size.shape) if weighting == "equal" else size
+
+    def _expected(self) -> Array:
+        """(G, ages) risks that the fit expects of each group."""
+        return np.maximum.accumulate(self._groups.prob.T @ self.risk, axis=1).clip(0, 1)
+
+    def _greenwood(self, risk: Array) -> Array:
+        """The variance of each group's curve, followed as it was, were `risk` its true risk."""
+        rows, survival = self._rows, 1 - risk
+        at_risk = self._groups.at_risk(rows.age, rows.entry, rows.weight, self.ages)
+        before = np.array([curve.survival_before(self.ages) for curve in self._curves])
+        rise = np.diff(risk, prepend=0)
+        terms = divide(before * rise, at_risk * survival * (survival + rise))
+        return survival**2 * np.cumsum(terms, axis=1)
+
+    @cached_property
+    def _excess(self) -> Array:
+        return self._greenwood(self._expected()) - self._greenwood(self._estimator.risk(self.ages))
+
+    def shortfall(self, by: Array, times: Array) -> Array:
+        """How much more variance the fitted curves imply for `by @ risk` than the groups' own do.
+
+        A small group, or a thin tail, that happens to have no onsets seems to have no variance.
+        """
+        step = np.searchsorted(self.ages, times, side="right") - 1
+        out, known = np.zeros(len(times)), step >= 0
+        if isinstance(self._estimator, _KaplanMeier):
+            on_groups = self._on_groups(by[:, None], step[known])
+            out[known] = (on_groups**2 * self._excess[:, step[known]]).sum(axis=0)
+        return out
+
+    def _on_groups(self, by: Array, step: Array) -> Array:
+        """(G, steps) multiples of the groups' risks that give (K, steps) ones of the classes'."""
+        on_moments = (by[:, None] * self._inverse[:, :, step]).sum(axis=0)
+        return self._groups.prob.T @ on_moments * self._weights[:, step]
 
     def influence(self, k: int, times: Array) -> Array:
         by = np.eye(len(self.risk))[:, [k]]
@@ -105,10 +145,8 @@ class LeastSquaresFit:
         step = np.searchsorted(self.ages, times, side="right") - 1
         by, step = by[:, step >= 0], step[step >= 0]
         if not step.size:
-            return np.zeros(self._n_rows)
-        on_moments = np.einsum("js,jks->ks", by, self._inverse[:, :, step])
-        on_groups = self._groups.prob.T @ on_moments * self._weights[:, step]
-        return self._estimator.influence(self.ages[step], on_groups)
+            return np.zeros(len(self._rows.age))
+        return self._estimator.influence(self.ages[step], self._on_groups(by, step))
 
 
 def _user_weights(function: Callable[[Array, Array], Any], prob: Array, ages: Array) -> Array:

@@ -55,15 +55,8 @@ class ProductLimit:
     def risk(self, times: Array) -> Array:
         return self.incidence[self.index(times)]
 
-    def variance(self, times: Array) -> Array:
-        """Greenwood's formula, in its form for competing risks."""
-        before, risk = self.survival[:-1], self.incidence[1:]
-        first = divide(self.hazard, self.at_risk * (1 - self.hazard))
-        second = before * self._hit / self.at_risk
-        third = second * (before * (1 - self._hit) + 2 * risk) + first * risk**2
-        square, linear, constant = prefix_sums(np.stack([first, first * risk + second, third]))
-        variance = self.incidence * (self.incidence * square - 2 * linear) + constant
-        return variance[self.index(times)]
+    def survival_before(self, times: Array) -> Array:
+        return self.survival[np.searchsorted(self.ages, times)]
 
     def influence(self, times: Array, by: Array) -> Array:
         """The derivative of `by @ risk(times)` in each row's weight."""

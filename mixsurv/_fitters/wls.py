@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
-from mixsurv._core.arrays import Array
+from mixsurv._core.arrays import Array, divide
+from mixsurv._core.groups import Groups
 from mixsurv._core.least_squares import LeastSquares
 from mixsurv._core.nonparametric import Method
 from mixsurv._errors import check_choice
@@ -24,9 +26,9 @@ class WLSMixtureFitter(NonparametricFitter):
     monotone : bool
         Make the curves rise and keep them in [0, 1]. The raw ones need do neither.
     weighting : {"size", "equal", "inverse_variance"} or callable
-        Each group's weight: its size, 1 (Wacholder et al. 1998), or one over Greenwood's
-        variance. A function gets the (groups, classes) probabilities and the ages, and returns
-        positive weights of shape (groups,) or (groups, ages).
+        Each group's weight: its size, 1 (Wacholder et al. 1998), or one over its variance
+        under a first fit. A function gets the (groups, classes) probabilities and the ages, and
+        returns positive weights of shape (groups,) or (groups, ages).
     group_estimator : {"kaplan_meier", "ind", "imputation"}
         Each group's curve. "ind" (Fine et al. 2004) assumes the same censoring in all groups.
         "imputation" fills in censored rows from a first fit (appendix A.1). Neither takes delayed
@@ -92,7 +94,29 @@ class WLSMixtureFitter(NonparametricFitter):
 
     def _remarks(self, state: State) -> tuple[list[str], list[str]]:
         cautions, notes = super()._remarks(state)
+        if self.group_estimator == "ind":
+            cautions += _unequal_censoring(state)
         return cautions + _late_groups(state), notes
+
+
+def _unequal_censoring(state: State) -> list[str]:
+    """A log-rank comparison of the probability groups' censoring, within strata."""
+    people, statistic, degrees = state.fitted.people, 0.0, 0
+    for s in range(people.n_strata):
+        rows = people.take(np.flatnonzero(people.stratum == s))
+        groups, ages = Groups.of(rows.prob, rows.weight, rows.group), np.unique(rows.age)
+        censored = rows.weight * (rows.cause == 0)
+        at_risk = groups.reaching(rows.age, rows.weight, ages)
+        leaving = np.bincount(np.searchsorted(ages, rows.age), censored)
+        expected = at_risk @ divide(leaving, at_risk.sum(axis=0))
+        statistic += divide((np.bincount(groups.index, censored) - expected) ** 2, expected).sum()
+        degrees += len(groups.size) - 1
+    if (p := chdtrc(degrees, statistic)) > 1e-4:
+        return []
+    return [
+        f"The probability groups are censored at different ages (p = {p:.1g}), which biases "
+        "group_estimator='ind'. Use the default."
+    ]
 
 
 def _late_groups(state: State) -> list[str]:

@@ -124,6 +124,7 @@ def test_alpha_sets_the_limits_alone(fit, df):
         (PARAMETRIC, {"baseline": "piecewise"}, "breakpoints", [45, 70]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The probability groups are censored at different ages")
 def test_options_of_the_constructors(df, kind, base, name, value):
     df = df[(df["p"] != 0.5) | (df["censor_age"] < 70)]
     arguments = (df, *OUTCOME, "x" if kind is SIEVE else None)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from lifelines import CoxPHFitter, KaplanMeierFitter, WeibullFitter
+from lifelines.exceptions import StatisticalWarning
 from numpy.testing import assert_allclose
 
 import mixsurv as ms
@@ -72,13 +73,17 @@ def test_imputation_fills_in_censored_rows_from_the_wls_fit():
 
 def test_inverse_variance_and_supplied_weights():
     df = mixed(300, 2)
+    ages = np.unique(df.query("event == 1 and age <= 60")["age"])
+    pilot = ms.WLSMixtureFitter(monotone=False).fit(df, *OUTCOME).predict_cumulative_risk(ages)
     risks, variances = [], []
-    for _, group in df.groupby("p"):
+    for p, group in df.groupby("p"):
         curve = KaplanMeierFitter().fit(group["age"], group["event"])
-        table = curve.event_table.loc[:60]
-        greenwood = (table.observed / table.at_risk / (table.at_risk - table.observed)).sum()
+        fitted = np.r_[1, 1 - (pilot @ [1 - p, p]).cummax().clip(0)]
+        # Greenwood's d / (n (n - d)), with d and n as the pilot expects under this censoring.
+        uncensored = (group["age"].to_numpy() >= ages[:, None]).sum(1) / curve.predict(ages - 1e-9)
+        d, n = -np.diff(fitted) * uncensored, fitted[:-1] * uncensored
         risks.append(1 - curve.predict(60))
-        variances.append(curve.predict(60) ** 2 * greenwood)
+        variances.append(fitted[-1] ** 2 * (d / n / (n - d)).sum())
     p = np.unique(df["p"])
     for weighting, weights in [
         ("inverse_variance", 1 / np.array(variances)),
@@ -87,6 +92,31 @@ def test_inverse_variance_and_supplied_weights():
         fit = ms.WLSMixtureFitter(monotone=False, weighting=weighting).fit(df, *OUTCOME)
         slope, intercept = np.polyfit(p, risks, 1, w=np.sqrt(weights))
         assert_allclose(fit.predict_cumulative_risk(60).iloc[0], [intercept, intercept + slope])
+
+
+def test_a_small_group_without_onsets_still_counts_as_uncertain():
+    sizes, onsets, p = np.array([4000, 4000, 12]), np.array([400, 1400, 0]), np.array([0, 0.5, 1])
+    rows = [(50, 1, q, d) for q, d in zip(p, onsets, strict=True)]
+    rows += [(70, 0, q, rest) for q, rest in zip(p, sizes - onsets, strict=True)]
+    df = pd.DataFrame(rows, columns=[*OUTCOME, "n"])
+    fit = ms.WLSMixtureFitter(weighting="equal").fit(df, *OUTCOME, weights_col="n")
+    carrier = fit.risk_table(60).iloc[1]
+    design = np.c_[1 - p, p]
+    multiples, own = np.linalg.pinv(design)[1], onsets / sizes
+    fitted = design @ np.linalg.pinv(design) @ own
+    assert_allclose(carrier["se"] ** 2, multiples**2 @ (own * (1 - own) / sizes))
+    implied = np.sqrt(multiples**2 @ (fitted * (1 - fitted) / sizes))
+    assert implied > 10 * carrier["se"]
+    assert carrier["upper"] > carrier["risk"] + 1.96 * implied
+
+
+def test_ind_warns_when_the_groups_are_censored_differently():
+    df = mixed(600, 1)
+    fitter = ms.WLSMixtureFitter(group_estimator="ind").fit(df, *OUTCOME)
+    young = (df["p"] == 0.9) & (df["age"] > 55)
+    df.loc[young, ["age", "event"]] = 55, 0
+    with pytest.warns(StatisticalWarning, match="censored at different ages"):
+        fitter.fit(df, *OUTCOME)
 
 
 def test_without_censoring_the_unpooled_isotonic_fit_is_the_binomial_mle():
