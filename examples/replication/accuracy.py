@@ -13,11 +13,11 @@ from .designs import SHAPES, shaped
 from .measures import risk_job
 from .summaries import with_outcomes
 
-SMOOTHINGS = ("smoothing 0.1", "smoothing 0.3", "smoothing 3")
+SMOOTHINGS = ("smoothing 0.3", "smoothing 3", "smoothing by AIC")
 PAPERS = ("sieve, cube root", "sieve, BIC")
-OTHERS = ("sieve, constant", "WLS", "kin-cohort", "isotonic", "Weibull", "piecewise")
+OTHERS = ("sieve, constant", "WLS", "kin-cohort", "isotonic", "Weibull")
 # Rows: the number of studies, and that for the papers' settings, which are slow.
-SIZES = {300: (200, 100), 1500: (200, 100), 20_000: (30, 15)}
+SIZES = {300: (200, 100), 1500: (200, 100), 20_000: (20, 10)}
 
 
 def jobs():
@@ -30,8 +30,8 @@ def jobs():
     lee = [risk_job(design, "sieve", 100) for design in lee2017.DESIGNS]
     for default in (*wang2015.DEFAULTS, *lee, *ma_wang2014.DEFAULTS, *wang2007.DEFAULTS):
         yield default
-        for name in (*SMOOTHINGS, *PAPERS):
-            yield risk_job(default.design, name, 50 if name == "sieve, BIC" else 100, valid=False)
+        for name, n_studies in zip(PAPERS, (100, 40), strict=True):
+            yield risk_job(default.design, name, n_studies, valid=False)
 
 
 JOBS = list(jobs())

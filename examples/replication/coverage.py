@@ -19,7 +19,10 @@ BY_SEX = correlated(
     carrier_male_hazard_ratio=0.5,
     round_ages=1,
 )
-ALL = [name for name in FITTERS if not name.startswith(("sieve,", "smoothing"))]
+# IND needs the same censoring in all groups, and siblings are not the ages of parents and children.
+# The default breakpoints take the hazard as even from birth to the tenth percentile of onsets.
+MISSPECIFIED = ("WLS, IND", "piecewise")
+VARIANTS = [k for k in FITTERS if k not in MAIN and not k.startswith(("sieve,", "smoothing"))]
 
 
 def band(fitter, study, design, rng):
@@ -55,7 +58,8 @@ def derived(fitter, formula, study, design, rng):
 
 FORMULAS = {"sieve": "carrier * sex", "WLS": "sex", "kin-cohort": "sex"}
 JOBS = [
-    *(risk_job(d, name, N_STUDIES) for d in (INDEPENDENT, CORRELATED, CROSSING) for name in ALL),
+    *(risk_job(d, name, N_STUDIES) for d in (INDEPENDENT, CORRELATED, CROSSING) for name in MAIN),
+    *(risk_job(CORRELATED, name, N_STUDIES, valid=name not in MISSPECIFIED) for name in VARIANTS),
     *(risk_job(CARRIERS_ONLY, name, N_STUDIES) for name in MAIN[:3]),
     *(
         risk_job(CORRELATED, name, N_STUDIES, f"{name}, families ignored", False, cluster_col=None)

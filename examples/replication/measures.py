@@ -11,6 +11,15 @@ from .runner import Job, Record
 GENOTYPES = ("noncarrier", "carrier")
 Sieve, WLS = ms.SieveMixtureCoxFitter, ms.WLSMixtureFitter
 
+
+class SmoothingByAIC:
+    """The sieve whose smoothing has the lowest AIC: a candidate for the default."""
+
+    def fit(self, *arguments, **options):
+        fits = (Sieve(smoothing=s).fit(*arguments, **options) for s in (0.1, 1, 10, 1000))
+        return min(fits, key=lambda fit: fit.AIC_)
+
+
 FITTERS = {
     "sieve": Sieve,
     "WLS": WLS,
@@ -18,6 +27,9 @@ FITTERS = {
     "isotonic": ms.IsotonicMixtureFitter,
     "Weibull": ms.ParametricMixtureFitter,
     "piecewise": partial(ms.ParametricMixtureFitter, baseline="piecewise"),
+    "piecewise, decades": partial(
+        ms.ParametricMixtureFitter, baseline="piecewise", breakpoints=[20, 30, 40, 50, 60, 70, 80]
+    ),
     "kin-cohort, censoring ages": ms.KinCohortFitter,
     "isotonic, unpooled": partial(ms.IsotonicMixtureFitter, monotone=False),
     "WLS, equal": partial(WLS, weighting="equal"),
@@ -27,7 +39,8 @@ FITTERS = {
     "sieve, constant": partial(Sieve, time_varying=False),
     "sieve, cube root": partial(Sieve, n_knots="cube_root", smoothing=0, ties="breslow"),
     "sieve, BIC": partial(Sieve, n_knots="bic", smoothing=0, ties="breslow"),
-    **{f"smoothing {s}": partial(Sieve, smoothing=s) for s in (0.1, 0.3, 3)},
+    **{f"smoothing {s}": partial(Sieve, smoothing=s) for s in (0.3, 3)},
+    "smoothing by AIC": SmoothingByAIC,
 }
 MAIN = ("sieve", "WLS", "kin-cohort", "isotonic", "Weibull")
 
@@ -37,7 +50,7 @@ def fit(fitter, study, design, **options):
     if fitter == "kin-cohort, censoring ages":
         options["censor_age_col"] = "censor_age"
     model = FITTERS[fitter]() if isinstance(fitter, str) else fitter
-    if isinstance(model, Sieve | ms.ParametricMixtureFitter):
+    if isinstance(model, Sieve | SmoothingByAIC | ms.ParametricMixtureFitter):
         options.setdefault("formula", design.formula)
     options.setdefault("cluster_col", design.cluster_col)
     return model.fit(study.data, "age", "event", "p", **options)
