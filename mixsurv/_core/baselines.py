@@ -15,6 +15,9 @@ from mixsurv._core.bases import Basis
 from mixsurv._core.marks import Marks
 from mixsurv._core.risk_sets import RiskSets
 
+# A spline may run off where a class has nobody left. The cap changes nothing there, but inf would.
+_LARGEST_LOG_JUMP = 200.0
+
 
 @dataclass(frozen=True)
 class Hazards:
@@ -54,7 +57,7 @@ class StepBaseline:
         return out
 
     def evaluate(self, log_jumps: Array, coefs: Array) -> Hazards:
-        jumps = np.exp(log_jumps + coefs @ self.features)
+        jumps = np.exp(np.minimum(log_jumps + coefs @ self.features, _LARGEST_LOG_JUMP))
         return Hazards(coefs, jumps, self.risk_sets.exposure(jumps))
 
     def push(self, hazards: Hazards, log_jumps: Array, coefs: Array) -> Array:

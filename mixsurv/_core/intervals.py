@@ -34,8 +34,8 @@ def score_limits(risk: Array, se: Array, sizes: Array, z: Any) -> tuple[Array, A
     is that worth at the age itself, where it can be added.
     """
     risk = risk.clip(0, 1)
-    spread = risk * (1 - risk)
-    implied = np.maximum(divide(spread, se**2 * (spread > _EDGE)), 1e-9)
+    spread, se = risk * (1 - risk), _believable(risk, se, sizes)
+    implied = np.maximum(divide(spread, se**2 * _is_inside(risk, sizes)), 1e-9)
     limits = []
     for sign in (-1, 1):
         inward = sign * (0.5 - risk) > 0
@@ -47,16 +47,25 @@ def score_limits(risk: Array, se: Array, sizes: Array, z: Any) -> tuple[Array, A
     return np.where(risk < _EDGE, 0, limits[0]), np.where(risk > 1 - _EDGE, 1, limits[1])
 
 
+def _is_inside(risk: Array, sizes: Array) -> Array:
+    """Whether a risk is further from 0 and 1 than a fit that is on its way there would stop."""
+    return np.minimum(risk, 1 - risk) * sizes[0].clip(1) > 1e-3
+
+
+def _believable(risk: Array, se: Array, sizes: Array) -> Array:
+    """Where every row has the same residual the sandwich is 0, which is no certainty."""
+    binomial = np.sqrt((risk * (1 - risk)).clip(0) / sizes[0].clip(1))
+    return np.where((se < 1e-3 * binomial) & _is_inside(risk, sizes), binomial, se)
+
+
 def log_log_limits(risk: Array, se: Array, sizes: Array, z: Any) -> tuple[Array, Array]:
     """Normal limits on the scale of log(-log(1 - F)), or near 0 and 1 the score limits."""
     lower, upper = score_limits(risk, se, sizes, z)
     inner = risk.clip(1e-300, 1 - 1e-16)
     hazard = -np.log1p(-inner)
-    relative = se / ((1 - inner) * hazard)
+    relative = _believable(risk, se, sizes) / ((1 - inner) * hazard)
     # On the boundary a sandwich error shrinks with the estimate, so `relative` alone can mislead.
-    usable = (
-        (relative < 1) & (se > 0) & (np.minimum(risk, 1 - risk) * np.maximum(sizes[0], 1) > 1e-3)
-    )
+    usable = (relative < 1) & (se > 0) & _is_inside(risk, sizes)
     factor = np.exp(z * np.minimum(relative, 1))
     return (
         np.where(usable, -np.expm1(-hazard / factor), lower),

@@ -13,6 +13,7 @@ _MOST_STEPS = 300
 _LONGEST_STEP = 4.0  # on the log hazard scale
 _NEARBY = 0.25
 _SMALL_GAIN = 1e-7
+_OVERFLOW = "the hazards overflowed"
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def maximise(model: Likelihood, start: Array, penalty: Penalty, hold: bool = Fal
         for n_steps in range(1, _MOST_STEPS + 1):
             gradient, orthant, free = _slope(point, penalty, hold)
             if not np.isfinite(gradient).all():
-                return Maximum(point, n_steps, "the hazards overflowed", rough)
+                return Maximum(point, n_steps, _OVERFLOW, rough)
             # The information is most of a step's cost, and near the top it hardly changes.
             is_fresh = information is None or not (
                 information.is_concave
@@ -57,7 +58,10 @@ def maximise(model: Likelihood, start: Array, penalty: Penalty, hold: bool = Fal
             )
             if information is None or is_fresh:
                 del information
-                information, built_at = point.information(penalty.matrix, free), point.coefs
+                try:
+                    information, built_at = point.information(penalty.matrix, free), point.coefs
+                except np.linalg.LinAlgError:
+                    return Maximum(point, n_steps, _OVERFLOW, rough)
             step, rough = _newton_step(information, gradient), information.rough_covariance
             last_gain = float(gradient @ step)
             better = _line_search(point, step, gradient, orthant, penalty)

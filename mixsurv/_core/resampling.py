@@ -10,7 +10,7 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from lifelines.exceptions import ConvergenceError
 from threadpoolctl import ThreadpoolController
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from mixsurv._core.curves import Estimator
 from mixsurv._core.sample import Sample

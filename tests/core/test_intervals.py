@@ -60,3 +60,9 @@ def test_coverage_with_correlated_families_in_a_quick_study(fitter):
     pointwise, bands = np.moveaxis(covered, 1, 0)
     assert 0.91 < pointwise.mean() < 0.985
     assert bands.reshape(-1, len(ages)).all(axis=1).mean() > 0.91
+
+
+def test_a_fit_that_stops_just_short_of_1_has_the_limits_of_1():
+    risk, se, sizes = np.array([1 - 2e-6, 1]), np.array([5e-7, 0]), np.full((2, 2), 20.0)
+    lower, _ = intervals.score_limits(risk, se, sizes, 1.96)
+    assert_allclose(lower, 20 / (20 + 1.96**2), atol=1e-4)

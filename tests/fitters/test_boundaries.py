@@ -126,3 +126,21 @@ def test_wls_warns_when_a_group_enters_too_late_to_show_early_onsets():
         ms.WLSMixtureFitter().fit(df, *OUTCOME, entry_col="entry")
     fit = ms.SieveMixtureCoxFitter().fit(df, *OUTCOME, entry_col="entry")
     assert abs(fit.predict_cumulative_risk(70)["carrier"].item() - 0.632) < 0.06
+
+
+def test_a_spline_that_runs_off_leaves_bic_its_other_candidates():
+    study = ms.datasets.simulate_lee2017(random_state=np.random.default_rng([2, 507291734]))
+    fitter = ms.SieveMixtureCoxFitter(time_varying=False, smoothing=0, ties="breslow")
+    fit = fitter.fit(study.data, *OUTCOME, "carrier * sex + proband_sex")
+    table = fit.bic_table([3], [2])
+    assert table["converged"].tolist() == [True, False]
+    assert table["log_likelihood"][1] > table["log_likelihood"][0] == fit.log_likelihood_
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.StatisticalWarning")
+def test_a_sandwich_of_zero_still_leaves_an_interval():
+    df = mixed(300, 192)
+    df["age"] = np.where(df["event"], 120.0, df["age"])
+    table = ms.SieveMixtureCoxFitter().fit(df, *OUTCOME, cluster_col="family").risk_table(120)
+    assert (table["se"] < 1e-5).all()
+    assert (table["upper"] - table["lower"] > 0.01).all()
