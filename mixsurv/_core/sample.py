@@ -71,6 +71,14 @@ class Sample:
         """The number of rows, or their weight where weights are counts."""
         return float(max(len(self), self.weight.sum()))
 
+    @property
+    def follow_up_shares(self) -> Array:
+        """Each row's share of its person's follow-up, which splitting a row does not change."""
+        if self.person is None or self.entry is None:
+            return np.ones(len(self))
+        years = self.age - self.entry + 1e-300
+        return years / np.bincount(self.person, years)[self.person]
+
     def at_entry(self) -> "Sample":
         """The same rows, censored when they enter."""
         assert self.entry is not None

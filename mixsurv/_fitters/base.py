@@ -16,10 +16,10 @@ from mixsurv._core.resampling import Bootstrap, repeat, successes
 from mixsurv._core.sample import Sample
 from mixsurv._errors import InputError, check_choice, check_number, warn
 from mixsurv._fitters import storage
-from mixsurv._fitters.cautions import sampling_weights, sparse_levels, thin_entry
 from mixsurv._fitters.display import Display
 from mixsurv._fitters.state import State
 from mixsurv._inputs.adequacy import check_adequacy, describe_stratum
+from mixsurv._inputs.cautions import sampling_weights, sparse_levels, thin_entry
 from mixsurv._inputs.cohort import Cohort
 from mixsurv._inputs.intake import read_cohort
 from mixsurv._inputs.rows import Arguments, Rows, describe_dropped

@@ -1,18 +1,16 @@
 """Tables of a regression's coefficients and of combinations of them."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.utils.constraints import LinearConstraints
-from lifelines.exceptions import ConvergenceError
 from scipy.special import log_ndtr
 
 from mixsurv._core.arrays import Array
-from mixsurv._core.fitted import Fitted
 from mixsurv._core.regression import Regression, RegressionFit
 from mixsurv._errors import InputError, check_number
 from mixsurv._fitters.state import State
@@ -21,31 +19,6 @@ from mixsurv._inputs.design import Design
 
 # Along a flat likelihood, a log ratio beyond this has run off; one within it was never pinned down.
 _RAN_OFF = 5.0
-
-
-def usable(solve: Callable[[], RegressionFit]) -> RegressionFit:
-    """The fit, converged or not, unless nothing at all can be computed from it."""
-    error = ConvergenceError(
-        "The fit failed: the hazards grew without limit. Look for a covariate with extreme values "
-        "or one that gives away the age at onset, and for onsets that all share one age."
-    )
-    try:
-        fit = solve()
-        if not np.isfinite(fit.solution.log_likelihood):
-            raise error
-        if fit.solution.failure:
-            with np.errstate(over="raise", invalid="raise"):
-                _try_out(fit)
-    except (np.linalg.LinAlgError, FloatingPointError):
-        raise error from None
-    return fit
-
-
-def _try_out(fit: RegressionFit) -> None:
-    model, sample = fit.estimator, fit.sample
-    fitted = Fitted(model, sample, model.resume(sample, fit.solution), robust=False)
-    everyone = fitted.mixture_of(np.arange(len(fitted.people)))
-    fitted.covariance(everyone, np.quantile(sample.age, [0.5, 1]))
 
 
 class Coefficients:

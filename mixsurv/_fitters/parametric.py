@@ -11,7 +11,7 @@ from mixsurv._core.coding import Coding
 from mixsurv._core.fitted import Fitted
 from mixsurv._core.regression import Regression, RegressionFit
 from mixsurv._errors import InputError, check_choice
-from mixsurv._fitters.coefficients import usable
+from mixsurv._fitters.convergence import usable
 from mixsurv._fitters.regression import RegressionFitter
 from mixsurv._fitters.state import State
 from mixsurv._inputs.cohort import Cohort

@@ -16,7 +16,8 @@ from mixsurv._core.sample import Sample
 from mixsurv._errors import InputError, check_choice, warn
 from mixsurv._fitters.base import MixtureFitter
 from mixsurv._fitters.calibrated import calibrated_state
-from mixsurv._fitters.coefficients import Coefficients, usable
+from mixsurv._fitters.coefficients import Coefficients
+from mixsurv._fitters.convergence import usable
 from mixsurv._fitters.state import State
 from mixsurv._inputs.cohort import Cohort
 from mixsurv._inputs.outside import class_frequencies, read_outside
@@ -183,7 +184,7 @@ class RegressionFitter(MixtureFitter):
                 if any(name in used for used in mixed) and cohort.table[name].nunique() <= 10
             ]
         people = np.bincount(
-            cohort.sample.profile, cohort.sample.weight * follow_up_shares(cohort.sample)
+            cohort.sample.profile, cohort.sample.weight * cohort.sample.follow_up_shares
         )
         selection = select(cohort, by=by, population=cohort.table)
         curves = selection.curves
@@ -385,11 +386,3 @@ class RegressionFitter(MixtureFitter):
         calibrated = clone(self)
         calibrated._fit_state = calibrated_state(state, by, curves, mix)
         return calibrated
-
-
-def follow_up_shares(sample: Sample) -> Array:
-    """Each row's share of its person's follow-up, which splitting a row does not change."""
-    if sample.person is None or sample.entry is None:
-        return np.ones(len(sample))
-    years = sample.age - sample.entry + 1e-300
-    return years / np.bincount(sample.person, years)[sample.person]

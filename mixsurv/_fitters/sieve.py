@@ -201,11 +201,7 @@ class SieveMixtureCoxFitter(RegressionFitter):
 
 def _spread(sample: Sample) -> Array:
     """Each column's standard deviation over people, their genotypes and their follow-up."""
-    share = np.ones(len(sample))
-    if sample.person is not None and sample.entry is not None:
-        years = sample.age - sample.entry + 1e-300
-        share = years / np.bincount(sample.person, years)[sample.person]
-    mass = sample.mass(sample.prob * share / sample.weight)
+    mass = sample.mass(sample.prob * sample.follow_up_shares / sample.weight)
     x = sample.profiles.x
     centred = x - np.einsum("kpm,km->p", x, mass)[:, None] / mass.sum()
     return np.sqrt(np.einsum("kpm,km->p", centred**2, mass) / (mass.sum() - 1))

@@ -9,7 +9,8 @@ from lifelines.statistics import StatisticalResult
 from mixsurv._core.bases import RankPolynomial
 from mixsurv._core.regression import Regression
 from mixsurv._errors import InputError, check_number, warn
-from mixsurv._fitters.coefficients import Coefficients, usable
+from mixsurv._fitters.coefficients import Coefficients
+from mixsurv._fitters.convergence import usable
 from mixsurv._fitters.state import state_of
 from mixsurv.statistics._result import Result, wald
 
