@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mixsurv._core.curves import Curves
-from mixsurv._errors import InputError, check_number
+from mixsurv._errors import InputError, check_number, warn
 from mixsurv._fitters.state import state_of
+from mixsurv._inputs.columns import in_order
 from mixsurv._inputs.selection import read_times, select_at
 
 __all__ = ["predictive_values", "untested_risk"]
@@ -20,7 +21,7 @@ def predictive_values(
     """Age-specific predictive values of the genetic test (Ma and Wang 2014, section 5).
 
     The positive value is the chance of onset by an age, given the genotype. The negative value is
-    the chance of no onset by then, given the first class (non-carriers).
+    the chance of no onset by then, for non-carriers: the class coded 0, or else the first.
 
     Parameters
     ----------
@@ -41,13 +42,14 @@ def predictive_values(
     >>> ms.counselling.predictive_values(fit, 70).columns.tolist()
     ['genotype', 'time', 'ppv', 'ppv_lower', 'ppv_upper', 'npv', 'npv_lower', 'npv_upper']
     """
-    classes = state_of(fit).cohort.classes
+    state = state_of(fit)
+    classes, noncarrier = state.cohort.classes, state.noncarrier()
     table = fit.risk_table(times, by=by, conditional_after=conditional_after)
     klass = classes.merged[table["genotype"].map(classes.index)]
-    positive = table[klass > 0].drop(columns="se")
+    positive = table[klass != classes.merged[noncarrier]].drop(columns="se")
     positive = positive.rename(columns={"risk": "ppv", "lower": "ppv_lower", "upper": "ppv_upper"})
     keys = [name for name in table.columns[:-4] if name != "genotype"]
-    first = table[table["genotype"] == classes.names[0]].drop_duplicates(keys)
+    first = table[table["genotype"] == classes.names[noncarrier]].drop_duplicates(keys)
     negative = first[keys].assign(
         npv=1 - first["risk"], npv_lower=1 - first["upper"], npv_upper=1 - first["lower"]
     )
@@ -69,7 +71,7 @@ def untested_risk(
     Parameters
     ----------
     fit : a fitted mixsurv fitter
-    probability : float or list of float
+    probability : float, list or dict
         The relative's value of ``prob_col`` at birth, such as 0.5 for a carrier's child; with
         several probability columns, one value for each.
     current_age : float
@@ -99,12 +101,18 @@ def untested_risk(
     ages = current_age + state.ages(None, current_age) if ages is None else read_times(ages, "ages")
     if ages.min() < current_age:
         raise InputError(f"ages has {ages.min():g}, which is before current_age={current_age:g}.")
+    probability = in_order(probability, classes.columns, "probability")
     if np.size(probability) != len(classes.columns):
         raise InputError(f"probability needs one value for each of {classes.columns}.")
     prior = classes.of_rows(pd.DataFrame([np.ravel(probability)], columns=classes.columns))[:, 0]
     covariates = covariates or {}
     if latent := set(covariates) & set(classes.latent):
         raise InputError(f"Give {latent} through probability, not as a covariate.")
+    if changing := [name for name in covariates if name in state.cohort.changing]:
+        warn(
+            f"{changing[0]!r} changes with age, and is taken to have had this value since birth. "
+            "For another history, pass a path to risk_table, with conditional_after."
+        )
     selection = select_at(state.cohort, list(covariates), [list(covariates.values())])
     state.warn_if_unidentified(selection, ages.max())
 

@@ -1,14 +1,19 @@
 """The size and power of a prevention trial in carriers (Lee et al. 2017, section 4)."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from mixsurv._core.arrays import divide
+from mixsurv._core.curves import Curves
+from mixsurv._core.fitted import Fitted
 from mixsurv._errors import InputError, check_number, warn
 from mixsurv._fitters.state import state_of
-from mixsurv._inputs.selection import read_times
+from mixsurv._inputs.selection import read_times, select
 
 __all__ = ["plan", "power", "sample_size"]
 
@@ -84,13 +89,14 @@ def plan(
         Years of follow-up.
     effect : float
         The share of carriers' excess risk that treatment removes. With 1 they have the risk of
-        the first class (non-carriers).
+        non-carriers with the same covariates.
     power, alpha : float
         Of the trial's test.
     genotype : str, optional
         The class to recruit. Needed only where there are more than two.
     population : DataFrame, optional
-        Rows of covariates to average over, in place of the sample's.
+        The recruits' covariates. By default, those of the sample's carriers who would still be
+        unaffected at that age.
 
     Returns
     -------
@@ -107,25 +113,38 @@ def plan(
     >>> ms.trial.plan(fit, [60, 70], effect=0.5).columns.tolist()
     ['age', 'p_control', 'p_treated', 'difference', 'lower', 'upper', 'n_per_arm']
     """
-    classes = state_of(fit).cohort.classes
+    state = state_of(fit)
+    classes, base = state.cohort.classes, state.noncarrier()
     check_number("horizon", horizon, above=0)
     check_number("effect", effect, above=0, most=1)
-    if genotype is None and len(classes.first) > 2:
-        raise InputError(f"Say which of {classes.names[1:]} to recruit, with genotype=.")
-    k = classes.first[1] if genotype is None else classes.index(genotype)
-    if not classes.merged[k]:
+    others = [k for k in classes.first if classes.merged[k] != classes.merged[base]]
+    if genotype is None and len(others) > 1:
+        names = [classes.names[k] for k in others]
+        raise InputError(f"Say which of {names} to recruit, with genotype=.")
+    k = others[0] if genotype is None else classes.index(genotype)
+    if classes.merged[k] == classes.merged[base]:
         raise InputError(f"{genotype!r} is the reference class, which has no excess risk.")
-    rows = []
-    for age in read_times(ages, "ages"):
-        window = {"conditional_after": age, "population": population}
-        risks = fit.predict_cumulative_risk(times=horizon, **window).iloc[0].clip(0, 1)
-        gaps = fit.risk_difference_table(horizon, **window)
-        gap = gaps[gaps["genotype"] == classes.names[k]].iloc[0]
-        control, difference = risks.iloc[k], effect * (risks.iloc[k] - risks.iloc[0])
+    pair = select(state.cohort, population=population).take(np.array([k, base]))
+    rows, starts = [], read_times(ages, "ages")
+    state.warn_if_unidentified(pair, starts.max() + horizon)
+    for age in starts:
+        state.warn_if_nobody_is_left(pair, age)
+        arms = _recruits(state.fitted, pair.curves, age, are_recruits=population is not None)
+        years = state.reaching(np.array([float(horizon)]), age)
+        control, treated = state.fitted.risk(arms, years, age)[:, 0].clip(0, 1)
+        limits = effect * state.fitted.compare("difference", arms, years, fit._z, age)[2:, 0]
+        difference = effect * (control - treated)
         size = sample_size(control, control - difference, power, alpha) if difference > 0 else None
         if size is None:
             warn(f"No trial size: {classes.names[k]!r} has no excess risk from age {age:g}.")
-        limits = effect * gap["lower"], effect * gap["upper"]
         rows.append((age, control, control - difference, difference, *limits, size))
     columns = ["age", "p_control", "p_treated", "difference", "lower", "upper", "n_per_arm"]
     return pd.DataFrame(rows, columns=columns).astype({"n_per_arm": "Int64"})
+
+
+def _recruits(fitted: Fitted, pair: Curves, age: float, are_recruits: bool) -> Curves:
+    """Mixes at birth that leave both curves with the first's covariates at `age`."""
+    each = replace(pair, curve=np.arange(len(pair.curve)), share=np.ones(len(pair.curve)))
+    well = 1 - fitted.risk(each, np.array([age]), any_cause=True).reshape(2, -1)
+    mix = pair.shares(fitted.solution.mass)[pair.curve == 0] * (1 if are_recruits else well[0])
+    return replace(pair, share=divide(mix, well).ravel())

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mixsurv as ms
-from tests.studies import FITTERS, OUTCOME, mixed
+from tests.studies import FITTERS, OUTCOME, mixed, split_follow_up
 
 
 @pytest.fixture(scope="module", params=FITTERS)
@@ -56,3 +56,11 @@ def test_rounding_does_not_lose_the_onsets_at_the_age_to_reach():
 def test_bad_arguments(fit, arguments, message):
     with pytest.raises(ms.InputError, match=message):
         ms.counselling.untested_risk(fit, *arguments)
+
+
+def test_a_covariate_that_changes_with_age_is_said_to_hold_from_birth():
+    rows = split_follow_up(mixed(500, 0), 50)
+    rows["surgery"] = (rows["entry"] > 0) * (rows["x"] > 0)
+    fit = ms.SieveMixtureCoxFitter().fit(rows, *OUTCOME, "surgery", entry_col="entry", id_col="id")
+    with pytest.warns(match="since birth"):
+        ms.counselling.untested_risk(fit, 0.5, 60, 70, covariates={"surgery": True})

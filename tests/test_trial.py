@@ -51,11 +51,11 @@ def fit():
     return ms.SieveMixtureCoxFitter().fit(df, *OUTCOME, "carrier * sex", cluster_col="family")
 
 
-def test_plan_is_table_5s_footnote(fit):
+def test_plan_averages_table_5s_footnote_over_the_recruits(fit):
     population = pd.DataFrame({"sex": ["female"] * 3 + ["male"]})
     people = pd.DataFrame({"sex": ["female", "male"] * 2, "carrier": [1, 1, 0, 0]})
-    risks = fit.predict_cumulative_risk(people, [65, 68]).to_numpy().reshape(2, 2, 2) @ [0.75, 0.25]
-    control, noncarrier = (risks[1] - risks[0]) / (1 - risks[0])
+    risks = fit.predict_cumulative_risk(people, [65, 68]).to_numpy().reshape(2, 2, 2)
+    control, noncarrier = (risks[1] - risks[0]) / (1 - risks[0]) @ [0.75, 0.25]
     treated = (control + noncarrier) / 2
     row = ms.trial.plan(fit, 65, horizon=3, effect=0.5, power=0.9, population=population).iloc[0]
     assert_allclose(
@@ -63,8 +63,19 @@ def test_plan_is_table_5s_footnote(fit):
         [control, treated, control - treated],
     )
     assert row["n_per_arm"] == ms.trial.sample_size(control, treated, 0.9)
-    full = fit.risk_difference_table(3, conditional_after=65, population=population).iloc[0]
+    row = ms.trial.plan(fit, 65, horizon=3, effect=0.5, population=population[:1]).iloc[0]
+    full = fit.risk_difference_table(3, conditional_after=65, population=population[:1]).iloc[0]
     assert (row["lower"], row["upper"]) == pytest.approx((full["lower"] / 2, full["upper"] / 2))
+
+
+def test_by_default_both_arms_are_the_carriers_who_are_still_unaffected(fit):
+    people = pd.DataFrame({"sex": ["female", "male"]})
+    plans = pd.concat(ms.trial.plan(fit, 70, population=people[j : j + 1]) for j in (0, 1))
+    control = fit.predict_cumulative_risk(5, conditional_after=70)["carrier"].item()
+    women = (control - plans["p_control"].iloc[1]) / -plans["p_control"].diff().iloc[1]
+    row = ms.trial.plan(fit, 70).iloc[0]
+    assert row["p_control"] == pytest.approx(control)
+    assert row["p_treated"] == pytest.approx(plans["p_treated"] @ [women, 1 - women])
 
 
 def test_no_excess_risk_gives_no_size():

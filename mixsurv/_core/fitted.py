@@ -153,6 +153,19 @@ class Fitted:
         at_risk = ~np.isin(curves.klass, list(getattr(self.fit, "risk_free", ())))
         return Limits(risk, se, lower * (np.bincount(curves.curve, at_risk) > 0)[:, None], upper)
 
+    def compare(
+        self, measure: str, pair: Curves, times: Array, z: float, after: float | None = None
+    ) -> Array:
+        """(4, times) "difference" or "ratio" of two curves, with its error and limits."""
+        values = np.empty((4, len(times)))
+        for part in batches(len(times), 1, self.affordable_ages(2, 50)):
+            covariance = self.covariance(pair, times[part], after)
+            se = np.sqrt(np.diag(covariance).clip(0)).reshape(2, -1)
+            correlation = np.diag(intervals.correlations(covariance), se.shape[1])
+            limits = self.limits(pair, times[part], z, after, se)
+            values[:, part] = intervals.compare(measure, limits, correlation)
+        return values
+
     def _shortfall(self, curves: Curves, times: Array, after: float | None) -> Array | float:
         """Variance that the errors miss. A window takes what builds up within it."""
         if not hasattr(self.fit, "shortfall"):

@@ -19,7 +19,7 @@ def calibrated_state(
     unit = np.eye(coefs.model.n_coefs)
     if coefs.fit.solution.failure:
         raise InputError("This fit did not converge, so it cannot be calibrated.")
-    if coefs.fit.solution.is_unbounded(coefs.mean_rows()).any():
+    if coefs.fit.risk_free or coefs.fit.solution.is_unbounded(coefs.mean_rows()).any():
         raise InputError("A hazard ratio of this fit is unbounded, so it cannot be calibrated.")
     calibration = Calibration(coefs.model, cohort.sample.profiles, outside, mix)
     fit = CalibratedFit(calibration, coefs.fit.solution, lambda: coefs.raw_covariance(unit))
@@ -30,5 +30,7 @@ def calibrated_state(
             "No baseline reproduces the outside curve. Check its units, and the argument per."
         ) from None
     fitted = Fitted(calibration, cohort.sample, fit, source.fitted.robust)
-    note = "Risks are calibrated to an outside curve, which the intervals take as exact."
+    names = (cohort.classes.names[k] for k in cohort.classes.first)
+    shares = ", ".join(f"{100 * s:.4g}% {name}" for name, s in zip(names, mix, strict=True) if s)
+    note = f"Risks are calibrated to an outside curve of {shares}. The intervals take it as exact."
     return State(cohort, fitted, source.variance_label, (*source.notes, note), source)

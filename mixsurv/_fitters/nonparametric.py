@@ -35,7 +35,14 @@ class NonparametricFitter(MixtureFitter):
             notes.append(self._binning_note(sample.group.max() + 1))
         if state.cohort.args.genotypes is not None:
             notes.append("Each distinct value in genotypes has a curve of its own, on no scale.")
-        return [], notes
+        ends = state.fitted.solution.until[sample.stratum]
+        is_late, cautions = (sample.age > ends) & (sample.cause == 1), []
+        if (share := sample.weight @ is_late / (sample.weight @ (sample.cause == 1))) > 0.1:
+            cautions.append(
+                f"The data identify the risk only up to age {ends[is_late].min():g}, and "
+                f"{share:.0%} of onsets come later. Later risks, medians and means are too mild."
+            )
+        return cautions, notes
 
     def _class_likelihoods(self, rows: Sample) -> Array:
         fitted = self._state.fitted

@@ -7,12 +7,11 @@ import pandas as pd
 from lifelines import KaplanMeierFitter
 from lifelines.utils import survival_table_from_events
 
-from mixsurv._core import intervals
 from mixsurv._core.arrays import Array, batches
 from mixsurv._core.intervals import Limits
-from mixsurv._errors import InputError, check_number
+from mixsurv._errors import InputError, check_number, warn
 from mixsurv._fitters.state import Stateful, read_age
-from mixsurv._inputs.selection import Selection, is_table, read_times, select
+from mixsurv._inputs.selection import Selection, adjusted, is_table, read_times, select
 
 
 class Predictions(Stateful):
@@ -130,6 +129,8 @@ class Predictions(Stateful):
                 else ages.max() * (after > after.min())
             )
             state.warn_if_unidentified(selection, oldest + (0 if after is None else after))
+        if times is not None:
+            state.warn_if_too_young(ages + (0 if after is None else after.min()))
         risk = self._risk(selection, ages, after)
         state.warn_if_nobody_is_left(selection, after)
         return pd.DataFrame(risk.T, pd.Index(ages, name="timeline"), selection.columns)
@@ -240,6 +241,8 @@ class Predictions(Stateful):
             times = state.round_ages(*state.well_followed)
         ages = state.ages(times, None if after is None else after.max())
         state.warn_if_unidentified(selection, ages.max() + (0 if after is None else after))
+        if times is not None:
+            state.warn_if_too_young(ages + (0 if after is None else after.min()))
         values = np.empty((4, len(selection.curves), len(ages)))
         for age in [None] if after is None else np.unique(after):
             which = np.flatnonzero(np.ones(values.shape[1]) if after is None else after == age)
@@ -263,6 +266,7 @@ class Predictions(Stateful):
         """Each genotype's risk minus that of `reference`, by default the first class.
 
         Takes the arguments of `risk_table`, and returns ``difference`` in place of ``risk``.
+        Each genotype keeps its own covariates, unless `population` gives them the same.
         """
         return self._compare("difference", times, reference, by, conditional_after, population)
 
@@ -296,13 +300,11 @@ class Predictions(Stateful):
         compared = np.flatnonzero(classes.merged[klass] != classes.merged[base])
         values = np.empty((4, len(compared), len(ages)))
         for j, c in enumerate(compared):
-            pair = selection.curves.select([c, level[c] * len(classes.names) + base])
-            for part in batches(len(ages), 1, fitted.affordable_ages(2, 50)):
-                covariance = fitted.covariance(pair, reached[part], after)
-                se = np.sqrt(np.diag(covariance).clip(0)).reshape(2, -1)
-                limits = fitted.limits(pair, reached[part], self._z, after, se)
-                correlation = np.diag(intervals.correlations(covariance), se.shape[1])
-                values[:, j, part] = intervals.compare(measure, limits, correlation)
+            pair = selection.take(np.array([c, level[c] * len(classes.names) + base]))
+            values[:, j] = fitted.compare(measure, pair.curves, reached, self._z, after)
+            if population is None and pair.curves.is_sample_average:
+                fair = fitted.risk(adjusted(state.cohort, pair).curves, reached, after)
+                _warn_if_confounded(measure, fair, values[:, j], ages)
         names = (measure, "se", "lower", "upper")
         return selection.take(compared).tidy(ages, **dict(zip(names, values, strict=True)))
 
@@ -357,6 +359,19 @@ def _read_after(selection: Selection, X: Any, conditional_after: Any) -> Array |
             "Give one age, or one for each row of X."
         )
     return np.broadcast_to(after, len(selection.curves))
+
+
+def _warn_if_confounded(measure: str, fair: Array, values: Array, times: Array) -> None:
+    """`fair` holds the two risks at equal covariates."""
+    with np.errstate(all="ignore"):
+        other = fair[0] - fair[1] if measure == "difference" else fair[0] / fair[1]
+        far = np.abs(other - values[0]) > 1.5 * values[1] + 1e-6
+    if far.any():
+        warn(
+            f"The genotypes differ in their covariates: at {times[far][0]:g} the {measure} is "
+            f"{values[0, far][0]:.3g}, but {other[far][0]:.3g} with those held equal. To adjust, "
+            "pass your rows as population."
+        )
 
 
 def _crossing(times: Array, risk: Array, level: float, is_smooth: bool) -> float:

@@ -349,12 +349,12 @@ class RegressionFitter(MixtureFitter):
             and ``risk``. A further column, such as ``sex``, must be a covariate of the fit, and
             each of its levels is calibrated apart.
         describes : {"noncarrier", "population"}
-            Whose risk `outside` is: the reference class's, or everybody's.
+            Whose risk `outside` is: non-carriers', or everybody's.
         allele_frequency : float or dict, optional
             For "population": gives the classes' shares under Hardy-Weinberg equilibrium. A
-            carrier has one copy or two; three classes are 0, 1 and 2 copies; several loci take a
-            dict.
-        genotype_frequencies : list of float, optional
+            carrier has one copy or two, so a recessive disease needs `genotype_frequencies`. Three
+            classes are 0, 1 and 2 copies, unless `genotypes` counts them. Several loci take a dict.
+        genotype_frequencies : list or dict, optional
             The classes' shares themselves, in place of `allele_frequency`.
         per : float
             The person-years to which ``rate`` refers, such as 100_000.
@@ -380,7 +380,11 @@ class RegressionFitter(MixtureFitter):
         if state.fitted.is_competing:
             raise InputError("Calibration takes one cause. Fit again without event_of_interest.")
         mix = class_frequencies(
-            state.cohort.classes, describes, allele_frequency, genotype_frequencies
+            state.cohort.classes,
+            state.noncarrier,
+            describes,
+            allele_frequency,
+            genotype_frequencies,
         )
         by, curves = read_outside(state.cohort, outside, per, state.fitted.is_smooth)
         calibrated = clone(self)

@@ -15,6 +15,7 @@ from mixsurv._errors import InputError, check_choice, check_number
 from mixsurv._fitters.regression import RegressionFitter
 from mixsurv._fitters.state import State
 from mixsurv._inputs.cohort import Cohort
+from mixsurv._inputs.columns import in_order
 
 _BIC_KNOTS = (0, 1, 2, 3)
 
@@ -136,9 +137,10 @@ class SieveMixtureCoxFitter(RegressionFitter):
         """lifelines' n * penalizer * (l1_ratio |b| + (1 - l1_ratio) b^2 / 2), b standardised."""
         design = cohort.design
         assert design is not None
-        if np.shape(self.penalizer) not in ((), (len(design.columns),)):
+        penalizer = in_order(self.penalizer, design.columns, "penalizer")
+        if np.shape(penalizer) not in ((), (len(design.columns),)):
             raise InputError(f"penalizer must be one number, or one for each of {design.columns}.")
-        size = np.where(design.is_genetic, 0, self.penalizer) * len(cohort.sample.people)
+        size = np.where(design.is_genetic, 0, penalizer) * len(cohort.sample.people)
         spread = _spread(cohort.sample) if size.any() else size
         ridge, lasso = size * (1 - self.l1_ratio) * spread**2, size * self.l1_ratio * spread
         return ridge[~design.is_main], lasso[~design.is_main]

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
-from scipy.special import ndtri
+from scipy.special import bdtr, ndtri
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from mixsurv._core.arrays import Array, divide, invert_each, weighted_quantiles
+from mixsurv._core.bases import Piecewise
 from mixsurv._core.fitted import Fitted
 from mixsurv._core.groups import equivalent_size
 from mixsurv._errors import InputError, check_number, warn
 from mixsurv._fitters.habits import advice
 from mixsurv._inputs.cohort import Cohort
-from mixsurv._inputs.selection import Selection, read_times
+from mixsurv._inputs.selection import Selection, read_times, select
 
 _WELL_FOLLOWED = 10
 _NOISE = 1e-12
@@ -65,7 +66,9 @@ class State:
         people = self.fitted.people
         ages = np.array([people.age[prob > 0].max(initial=0) for prob in people.prob])
         bases = getattr(self.model.fitted.estimator, "bases", ())
-        return ages if any(len(basis.one) > 1 for basis in bases) else np.full(len(ages), np.inf)
+        # A constant ratio needs no carriers at an age, but it does need a study.
+        is_needed = self.source or any(len(basis.one) > 1 for basis in bases)
+        return ages if is_needed else np.full(len(ages), np.inf)
 
     @cached_property
     def well_followed(self) -> tuple[float, float]:
@@ -79,6 +82,19 @@ class State:
         usable = (enough | (sizes[:, :1] == 0)).all(axis=0)
         stop = min(ages[usable].max(initial=ages[0]), self.until)
         return float(min(ages[0], stop)), float(stop)
+
+    def noncarrier(self) -> int:
+        """The non-carriers' class. Where nothing says which it is, the first is taken."""
+        classes = self.cohort.classes
+        if classes.declared_noncarrier is not None:
+            return classes.declared_noncarrier
+        risk = self.fitted.risk(select(self.cohort).curves, self.onset_quantiles([0.5]))[:, 0]
+        if risk[0] >= risk.max():
+            warn(
+                f"The first class, {classes.names[0]!r}, is taken as the non-carriers, yet it has "
+                "the highest risk. If that is wrong, list them first, or code them 0 in genotypes."
+            )
+        return 0
 
     def ages(self, times: Any, after: float | None = None) -> Array:
         """`times` as given, or by default those that reach round ages."""
@@ -104,6 +120,20 @@ class State:
                 f"such as {ages[past].max():g}, a curve holds its last value, which is too low."
             )
         return bool(past.any())
+
+    def warn_if_too_young(self, ages: Array) -> None:
+        """A piecewise hazard spreads its first band's onsets back to birth."""
+        basis = getattr(self.fitted.estimator, "bases", [None])[0]
+        if not isinstance(basis, Piecewise) or not len(basis.breakpoints):
+            return
+        people, end = self.fitted.people, basis.breakpoints[0]
+        onsets = people.age[(people.cause == 1) & (people.age <= end)]
+        inside = ages[(ages > 0) & (ages < end)]
+        if inside.size and bdtr(np.sum(onsets <= end / 2), len(onsets), 0.5) < 0.01:
+            warn(
+                f"The hazard is taken as even from birth to age {end:g}, but most of those onsets "
+                f"come late, so the risk by {inside.min():g} is too high. Add it to breakpoints."
+            )
 
     def warn_if_nobody_is_left(self, selection: Selection, after: Any) -> None:
         """`after` is the age reached without an event, in all curves or in each, or None."""

@@ -59,6 +59,14 @@ class Classes:
         """For each curve, the first class that has it."""
         return np.unique(self.merged, return_index=True)[1]
 
+    @cached_property
+    def declared_noncarrier(self) -> int | None:
+        """The first class whose latent values are all 0, or that is called so."""
+        if self.latent.get("genotype") == self.columns:
+            return self.names.index("noncarrier") if "noncarrier" in self.names else None
+        rows = zip(*self.latent.values(), strict=True)
+        return next((k for k, row in enumerate(rows) if all(v == 0 for v in row)), None)
+
     def merge(self, prob: Array) -> Array:
         if len(self.first) == len(self.names):
             return prob

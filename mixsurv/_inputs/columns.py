@@ -1,7 +1,7 @@
 """Read one column as numbers, flags or labels, however it is spelled."""
 
 import difflib
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,17 @@ def reject(column: pd.Series, bad: Any, problem: str, remedy: str) -> None:
             f"Column {column.name!r} has {count(rows.size, 'row')} with {problem}, "
             f"such as {value!r} at index {label!r}. {remedy}"
         )
+
+
+def in_order(values: Any, names: list[Any], argument: str) -> Any:
+    """A dict's or labelled Series' values in the order of `names`. Others stay as they are."""
+    is_labelled = isinstance(values, pd.Series) and not types.is_numeric_dtype(values.index)
+    if not is_labelled and not isinstance(values, Mapping):
+        return values
+    labelled = dict(values.items())
+    if absent := [name for name in names if name not in labelled]:
+        raise InputError(f"{argument} needs a value for each of {names}; it lacks {absent}.")
+    return [labelled[name] for name in names]
 
 
 def count(n: int, noun: str) -> str:

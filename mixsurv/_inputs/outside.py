@@ -1,6 +1,6 @@
 """Read a population's incidence table or risk curve, for calibration."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,15 @@ from mixsurv._core.calibration import Outside
 from mixsurv._errors import InputError, check_choice, check_number
 from mixsurv._inputs.classes import Classes
 from mixsurv._inputs.cohort import Cohort
-from mixsurv._inputs.columns import as_numbers, get_column, reject
+from mixsurv._inputs.columns import as_numbers, get_column, in_order, reject
 from mixsurv._inputs.covariates import distinct_rows
 
 _STEPS = 400
 
 
-def class_frequencies(classes: Classes, describes: str, alleles: Any, frequencies: Any) -> Array:
+def class_frequencies(
+    classes: Classes, noncarrier: Callable[[], int], describes: str, alleles: Any, frequencies: Any
+) -> Array:
     """The share of each merged class among those whom the outside curve describes."""
     check_choice("describes", describes, ("noncarrier", "population"))
     n_given = (alleles is not None) + (frequencies is not None)
@@ -27,8 +29,10 @@ def class_frequencies(classes: Classes, describes: str, alleles: Any, frequencie
             "describes='noncarrier' takes neither."
         )
     if describes == "noncarrier":
-        return np.eye(len(classes.first))[0]
-    shares = np.asarray(_hardy_weinberg(classes, alleles) if frequencies is None else frequencies)
+        return np.eye(len(classes.first))[classes.merged[noncarrier()]]
+    if frequencies is None:
+        frequencies = _hardy_weinberg(classes, noncarrier, alleles)
+    shares = np.asarray(in_order(frequencies, classes.names, "genotype_frequencies"))
     if (
         shares.shape != (len(classes.names),)
         or shares.min() < 0
@@ -40,7 +44,7 @@ def class_frequencies(classes: Classes, describes: str, alleles: Any, frequencie
     return classes.merge(shares[:, None].astype(float))[:, 0]
 
 
-def _hardy_weinberg(classes: Classes, alleles: Any) -> Array:
+def _hardy_weinberg(classes: Classes, noncarrier: Callable[[], int], alleles: Any) -> Array:
     loci = classes.loci or ["the locus"]
     alleles = alleles if isinstance(alleles, Mapping) else {loci[0]: alleles}
     for locus in loci:
@@ -48,9 +52,11 @@ def _hardy_weinberg(classes: Classes, alleles: Any) -> Array:
     f = np.array([alleles[locus] for locus in loci])
     if classes.loci:
         return classes.probabilities((1 - (1 - f) ** 2)[:, None], pd.RangeIndex(1))[:, 0]
-    if len(classes.names) != 3:
+    declared = [values for values in classes.latent.values() if set(values) == {0, 1, 2}]
+    if len(classes.names) != 3 or (not declared and noncarrier() != 0):
         raise InputError(f"For the classes {classes.names}, give genotype_frequencies instead.")
-    return np.r_[(1 - f) ** 2, 2 * f * (1 - f), f**2]
+    copies = np.array(declared[0] if declared else range(3), dtype=int)
+    return np.r_[(1 - f) ** 2, 2 * f * (1 - f), f**2][copies]
 
 
 def read_outside(
@@ -110,19 +116,15 @@ def _from_risks(rows: pd.DataFrame, cohort: Cohort, is_smooth: bool) -> Outside:
     reject(rows["risk"], risk >= 1, "a risk of 1 or more", "Divide percentages by 100.")
     reject(rows["risk"], np.diff(risk, prepend=0) < -1e-12, "a fall", "Give cumulative risks.")
     hazard = np.maximum.accumulate(-np.log1p(-risk))
-    if is_smooth:
+    # Only a curve that is given at every age of onset can step as the fit's own curves do.
+    onsets = cohort.sample.age[(cohort.sample.cause == 1) & (cohort.sample.age <= ages[-1])]
+    if is_smooth or not onsets.size or not np.isin(onsets, ages).all():
         return _smooth(ages, hazard)
-    # Like the fit's own curves, the result steps at the ages of onset.
-    onsets = cohort.sample.age[(cohort.sample.cause == 1) & (cohort.sample.age < ages[-1])]
-    grid = np.union1d(ages, onsets)
-    return Outside(grid, _between(grid, ages, hazard), grid, True)
+    return Outside(ages, hazard, ages, True)
 
 
 def _smooth(ages: Array, hazard: Array) -> Outside:
-    grid = np.union1d(ages[ages > 0], np.linspace(0, ages[-1], _STEPS + 1)[1:])
-    return Outside(grid, _between(grid, ages, hazard), grid - np.diff(grid, prepend=0) / 2, False)
-
-
-def _between(grid: Array, ages: Array, hazard: Array) -> Array:
     """The hazard is constant from one age given to the next."""
-    return np.interp(grid, np.r_[0, ages], np.r_[0, hazard])
+    grid = np.union1d(ages[ages > 0], np.linspace(0, ages[-1], _STEPS + 1)[1:])
+    between = np.interp(grid, np.r_[0, ages], np.r_[0, hazard])
+    return Outside(grid, between, grid - np.diff(grid, prepend=0) / 2, False)

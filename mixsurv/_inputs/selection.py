@@ -1,6 +1,6 @@
 """Which curves a user is asking for, and at which ages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -111,6 +111,13 @@ def select(cohort: Cohort, X: Any = None, by: Any = None, population: Any = None
             "your own rows, pass them as population."
         )
     return _individuals(cohort, as_table(X, "X"))
+
+
+def adjusted(cohort: Cohort, selection: Selection) -> Selection:
+    """Sample averages over everyone's covariates, so that genotypes differ in nothing else."""
+    people, curves = cohort.sample.people, selection.curves
+    share = np.bincount(people.profile, people.weight)[curves.profile]
+    return replace(selection, curves=replace(curves, share=share))
 
 
 def select_at(cohort: Cohort, names: list[Any], values: Any) -> Selection:

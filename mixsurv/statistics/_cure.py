@@ -59,13 +59,15 @@ def cure_table(fit: Any, cure_age: float, method: str = "curve") -> pd.DataFrame
     curves, age = _curves(state, cure_age).curves, np.array([float(cure_age)])
     if method == "curve":
         risk, covariance = fitted.risk(curves, age), fitted.covariance(curves, age)
-        model = fitted.estimator.limits
     else:
         risk, covariance = _known_status(state, cure_age)
         risk, covariance = risk[classes.merged, None], covariance[np.ix_(*[classes.merged] * 2)]
-        model = intervals.score_limits
     se = np.sqrt(np.diag(covariance).clip(0))[:, None]
-    lower, upper = model(risk, se, fitted.design_size(curves, age), fit._z)
+    if method == "curve":
+        limits = fitted.limits(curves, age, fit._z, se=se)
+        lower, upper = limits.lower, limits.upper
+    else:
+        lower, upper = intervals.score_limits(risk, se, fitted.design_size(curves, age), fit._z)
     values = np.array([1 - risk, se, 1 - upper, 1 - lower])
     rows, names = list(values[:, :, 0].T), list(classes.names)
     for k in classes.first[1:]:

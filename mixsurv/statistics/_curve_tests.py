@@ -14,7 +14,7 @@ from mixsurv._core.resampling import generator, refit, repeat, successes
 from mixsurv._core.sample import Sample
 from mixsurv._errors import InputError, check_choice, check_number, warn
 from mixsurv._fitters.state import State, state_of
-from mixsurv._inputs.selection import Selection, as_list, select
+from mixsurv._inputs.selection import Selection, adjusted, as_list, select, select_at
 from mixsurv.statistics._result import Result
 
 _STATISTICS = ("sup", "integral", "signed_integral", "increments")
@@ -33,6 +33,8 @@ def curve_test(
     show_progress: bool = False,
 ) -> StatisticalResult:
     """Test whether the genotypes have the same risk at every age.
+
+    With covariates, every genotype's curve is averaged over those of the whole sample.
 
     Parameters
     ----------
@@ -77,7 +79,7 @@ def curve_test(
     if method is None:
         is_plain = not (state.fitted.robust or cohort.covariates or state.source)
         method = "permutation" if is_plain and cohort.args.weights_col is None else "multiplier"
-    selection = select(cohort).take(cohort.classes.first)
+    selection = adjusted(cohort, select(cohort)).take(cohort.classes.first)
     people = state.fitted.people
     # A covariate may go with both the probabilities and the risk, so shuffle within its levels.
     few_profiles = len(cohort.table) * 10 <= len(people)
@@ -101,6 +103,8 @@ def strata_test(
     show_progress: bool = False,
 ) -> StatisticalResult:
     """Test whether one genotype's risk is the same at each level of a covariate.
+
+    Other covariates are held at those of the whole sample.
 
     Parameters
     ----------
@@ -132,8 +136,11 @@ def strata_test(
     selection = select(state.cohort, by=by).of_genotype(genotype)
     if len(selection.curves) < 2:
         raise InputError(f"by={by!r} has one level, so there is nothing to compare.")
-    if method == "permutation" and set(as_list(by)) != set(state.cohort.covariates):
-        raise InputError("Permuting would break the other covariates' effects. Use 'multiplier'.")
+    if set(names := list(dict.fromkeys(as_list(by)))) != set(state.cohort.covariates):
+        if method == "permutation":
+            raise InputError("Permuting would break other covariates' effects. Use 'multiplier'.")
+        levels = selection.labels[names].to_numpy(dtype=object).tolist()
+        selection = select_at(state.cohort, names, levels).of_genotype(genotype)
     method = method or "multiplier"
     test = _Test(statistic, method, n_resamples, weight, until, n_jobs, random_state, show_progress)
     return test.run(

@@ -12,7 +12,7 @@ from mixsurv._core.arrays import Array, divide, step_values
 from mixsurv._errors import InputError, check_choice, warn
 from mixsurv._fitters.state import State, state_of
 from mixsurv._inputs.classes import Classes
-from mixsurv._inputs.selection import read_times, select
+from mixsurv._inputs.selection import adjusted, is_table, read_times, select
 from mixsurv.statistics._result import Result, wald
 
 
@@ -27,7 +27,8 @@ def risk_difference_test(
 ) -> StatisticalResult:
     """Test a contrast of the genotypes' risks, at one age or jointly at several.
 
-    It uses the fit's own variance method, and the curves before they are made monotone.
+    It uses the fit's own variance method, and the curves before they are made monotone. A
+    difference between genotypes is adjusted: each is averaged over the whole sample's covariates.
 
     Parameters
     ----------
@@ -107,7 +108,7 @@ def _weights(classes: Classes, contrast: Any) -> Array:
         return unit[classes.first[1:]] - unit[0]
     if isinstance(contrast, str):
         contrast = {contrast: 1}
-    if isinstance(contrast, Mapping):
+    if isinstance(contrast, Mapping) or is_table(contrast):
         contrast = sum(unit[classes.index(name)] * weight for name, weight in contrast.items())
     weights = np.atleast_2d(np.asarray(contrast, dtype=float))
     if weights.shape[1:] != (len(unit),) or not np.isfinite(weights).all() or not weights.any():
@@ -116,9 +117,11 @@ def _weights(classes: Classes, contrast: Any) -> Array:
 
 
 def _contrast(state: State, contrast: Any, ages: Array) -> tuple[Array, Array]:
-    selection = select(state.cohort)
+    selection, weights = select(state.cohort), _weights(state.cohort.classes, contrast)
+    if np.allclose(weights.sum(axis=1), 0):
+        selection = adjusted(state.cohort, selection)
     state.warn_if_unidentified(selection, ages.max())
-    matrix = np.kron(_weights(state.cohort.classes, contrast), np.eye(len(ages)))
+    matrix = np.kron(weights, np.eye(len(ages)))
     risk = state.fitted.risk(selection.curves, ages, raw=True).ravel()
     return matrix @ risk, matrix @ state.fitted.covariance(selection.curves, ages) @ matrix.T
 
@@ -130,12 +133,17 @@ def _kaplan_meier(curve: KaplanMeierFitter, ages: Array) -> tuple[Array, Array]:
     table = curve.event_table
     if ages.max() > table.index[-1]:
         warn(f"The Kaplan-Meier curve ends at age {table.index[-1]:g}, and holds its last value.")
-    at_risk, events = table["at_risk"].to_numpy(float), table["observed"].to_numpy(float)
+    steps, events = table.index.to_numpy(), table["observed"].to_numpy(float)
+    # As in lifelines, those who enter late are at risk only afterwards.
+    at_risk = table["at_risk"].to_numpy(float) - np.r_[0, table["entrance"].to_numpy()[1:]]
+    risks = 1 - np.cumprod(1 - divide(events, at_risk))
     sums = np.cumsum(divide(events, at_risk * (at_risk - events)))
-    if not np.allclose(np.cumprod(1 - divide(events, at_risk))[-1], curve.predict(table.index[-1])):
+    shown = curve.survival_function_.iloc[:, 0]
+    if not np.allclose(1 - step_values(steps, risks, shown.index.to_numpy()), shown):
         raise InputError(
             "other is not the Kaplan-Meier curve of its own rows. Pass the fit itself."
         )
-    greenwood = step_values(table.index.to_numpy(), sums, np.minimum.outer(ages, ages))
-    survival = curve.survival_function_at_times(ages).to_numpy()
+    greenwood = step_values(steps, sums, np.minimum.outer(ages, ages))
+    # Its own timeline may be too coarse to read from.
+    survival = 1 - step_values(steps, risks, ages)
     return 1 - survival, np.outer(survival, survival) * greenwood

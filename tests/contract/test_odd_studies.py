@@ -112,7 +112,8 @@ def test_questions_that_late_onsets_cannot_answer(df):
     with pytest.raises(ms.InputError, match="no pairs to rank"):
         fit.score(df.assign(age=df["age"].mask(df["event"] == 1, 120)), "concordance_index")
     df = pd.DataFrame({"age": np.r_[20:50, 60:90], "event": np.repeat([0, 1], 30)})
-    fit = WLS().fit(df.assign(p=1 - df["event"]), *OUTCOME)
+    with pytest.warns(StatisticalWarning, match="100% of onsets come later"):
+        fit = WLS().fit(df.assign(p=1 - df["event"]), *OUTCOME)
     with pytest.raises(ms.InputError, match="before the first onset at 60"):
         ms.statistics.curve_test(fit)
 

@@ -1,6 +1,7 @@
 """Risks of 0 and 1, unbounded ratios, and fits that fail."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 from numpy.testing import assert_allclose
@@ -52,6 +53,8 @@ def test_a_ratio_that_is_finite_only_by_chance_has_no_upper_limit():
         fit = ms.SieveMixtureCoxFitter().fit(study.data, *OUTCOME, cluster_col="family")
     row = fit.summary.loc["carrier"]
     assert 0 < row["coef lower 95%"] < row["coef"] < row["coef upper 95%"] == np.inf
+    with pytest.raises(ms.InputError, match="cannot be calibrated"):
+        fit.calibrate(pd.Series({80: 0.1}), describes="noncarrier")
     assert fit.risk_table(70)["lower"].iloc[0] == 0
 
 
@@ -104,7 +107,8 @@ def test_a_noisy_tail_does_not_drag_the_monotone_curve():
 def test_nearly_equal_probabilities_do_not_identify_the_tail(fitter):
     df = mixed(2000, 4, probabilities=(0.0115, 0.023, 0.5))
     df = df[(df["p"] < 0.5) | (df["censor_age"] < 70)]
-    assert fitter().fit(df, *OUTCOME).identified_until_ <= 70
+    with pytest.warns(StatisticalWarning, match=r"age 69.*, and 4\d% of onsets come later"):
+        assert fitter().fit(df, *OUTCOME).identified_until_ <= 70
 
 
 def test_a_fit_that_stops_early_says_so(monkeypatch, capsys):
@@ -144,3 +148,11 @@ def test_a_sandwich_of_zero_still_leaves_an_interval():
     table = ms.SieveMixtureCoxFitter().fit(df, *OUTCOME, cluster_col="family").risk_table(120)
     assert (table["se"] < 1e-5).all()
     assert (table["upper"] - table["lower"] > 0.01).all()
+
+
+def test_a_piecewise_risk_before_the_first_breakpoint_warns():
+    fit = ms.ParametricMixtureFitter(baseline="piecewise", breakpoints=[50, 70])
+    fit.fit(mixed(1000, 0), *OUTCOME).risk_table(50)
+    for call in fit.risk_table, fit.predict_cumulative_risk:
+        with pytest.warns(StatisticalWarning, match="risk by 20 is too high"):
+            call(20)

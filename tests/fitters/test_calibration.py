@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines.exceptions import StatisticalWarning
 from numpy.testing import assert_allclose
 
 import mixsurv as ms
@@ -71,3 +72,19 @@ def test_bad_tables(df, outside, options, message):
     fit = ms.SieveMixtureCoxFitter().fit(df, *OUTCOME, "sex")
     with pytest.raises(ms.InputError, match=message):
         fit.calibrate(outside, **{"describes": "noncarrier", "per": 1e5} | options)
+
+
+def test_a_coarse_risk_curve_is_its_incidence_table(df):
+    fit = ms.SieveMixtureCoxFitter().fit(df, *OUTCOME)
+    years = RATES["end"] - RATES["start"]
+    curve = pd.Series(-np.expm1(-np.cumsum(RATES["rate"] * years).to_numpy() / 1e5), RATES["end"])
+    a = fit.calibrate(curve, describes="noncarrier")
+    b = fit.calibrate(RATES, describes="noncarrier", per=1e5)
+    assert_allclose(*(each.predict_cumulative_risk(2, conditional_after=5) for each in (a, b)))
+
+
+def test_a_constant_ratio_is_not_silently_taken_past_the_study(df):
+    young = df.assign(age=df["age"].clip(upper=70), event=df["event"] * (df["age"] < 70))
+    fit = ms.SieveMixtureCoxFitter(time_varying=False).fit(young, *OUTCOME)
+    with pytest.warns(StatisticalWarning, match="followed past age 70"):
+        fit.calibrate(RATES, describes="noncarrier", per=1e5).risk_table(80)

@@ -53,3 +53,10 @@ def test_with_full_follow_up_and_known_genotypes_everything_is_binomial():
 def test_onsets_after_the_cure_age_warn():
     with pytest.warns(match="came after cure_age=80"):
         cure_table(ms.WLSMixtureFitter().fit(study(500, 3), *OUTCOME), 80)
+
+
+@pytest.mark.parametrize("fitter", MAIN_FITTERS)
+def test_cure_has_the_limits_of_the_risk(fitter):
+    fit = fitter().fit(study(500, 3, probabilities=[0.02] * 20 + [0.5] * 20 + [1]), *OUTCOME)
+    cure, risk = cure_table(fit, 90)[:2], fit.risk_table(90)
+    assert_allclose(cure[["lower", "upper"]], 1 - risk[["upper", "lower"]])

@@ -81,3 +81,16 @@ def test_against_kaplan_meier_and_against_a_fit_with_known_genotypes(df):
 def test_bad_arguments(df, arguments, message):
     with pytest.raises(ms.InputError, match=message):
         risk_difference_test(ms.WLSMixtureFitter().fit(df, *OUTCOME), **arguments)
+
+
+@pytest.mark.parametrize("entry", [None, 30])
+def test_a_kaplan_meier_curves_timeline_does_not_matter(df, entry):
+    fit, controls = ms.WLSMixtureFitter().fit(df, *OUTCOME), mixed(400, 1, rounded=True)
+    entries = entry and (controls["age"] - entry).clip(0) * (controls.index % 2)
+    full, coarse = (
+        KaplanMeierFitter().fit(controls["age"], controls["event"], timeline, entries)
+        for timeline in (None, [0, 50, 100])
+    )
+    own = risk_difference_test(fit, 79, "noncarrier").estimate
+    result = risk_difference_test(fit, 79, "noncarrier", other=coarse)
+    assert result.estimate == pytest.approx(own - (1 - full.predict(79)))

@@ -88,7 +88,7 @@ def fits():
         "weibull": fit(PARAMETRIC(), "C(ordered, contr.sum) + delay + np.log(w)", **family),
         "weibull_calibrated": fit(PARAMETRIC(), "sex").calibrate(RATES, describes="noncarrier"),
         "piecewise": fit(
-            PARAMETRIC(baseline="piecewise", breakpoints=np.array([60])),
+            PARAMETRIC(baseline="piecewise", breakpoints=np.array([45, 60])),
             prob=GENOTYPES,
             genotypes={"copies": np.arange(3)},
             entry_col="entry",
