@@ -15,12 +15,19 @@ def probability_groups(prob: Array, weight: Array) -> Array:
     """Number the distinct columns of `prob` (K, n), or bins of them if there are many."""
     group = np.zeros(prob.shape[1], dtype=int)
     for row in prob:
-        values, index = np.unique(row, return_inverse=True)
-        level = np.r_[0, np.cumsum(np.diff(values) > _ROUNDING_NOISE)]
-        group = np.unique(group * (level[-1] + 1) + level[index], return_inverse=True)[1]
+        values = np.unique(row)
+        starts = values[1:][np.diff(values) > _ROUNDING_NOISE]
+        if len(starts) >= _MOST_GROUPS:
+            return _bins(prob, weight)
+        group = _renumbered(group * (len(starts) + 1) + np.searchsorted(starts, row, side="right"))
         if group.max() >= _MOST_GROUPS:
             return _bins(prob, weight)
     return _bins(prob, weight) if is_binned(prob, weight, group) else group
+
+
+def _renumbered(group: Array) -> Array:
+    """Close the gaps that absent numbers leave."""
+    return (np.cumsum(np.bincount(group) > 0) - 1)[group]
 
 
 def is_binned(prob: Array, weight: Array, group: Array) -> bool:
@@ -78,7 +85,7 @@ class Groups:
     def of(cls, prob: Array, weight: Array, group: Array | None) -> "Groups":
         if group is None:
             group = probability_groups(prob, weight)
-        index = (np.cumsum(np.bincount(group) > 0) - 1)[group]
+        index = _renumbered(group)
         size = np.bincount(index, weight)
         rows = [np.flatnonzero(index == g) for g in range(len(size))]
         return cls(index, rows, group_means(prob, weight, index), size)

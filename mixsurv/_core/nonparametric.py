@@ -67,7 +67,9 @@ class Nonparametric:
             index = np.flatnonzero(sample.stratum == s)
             if not index.size:
                 raise NotIdentifiedError(s)
-            part = sample if sample.n_strata == 1 else sample.take(index)
+            # In order of age, looking up each row's step runs through memory once.
+            index = index[np.argsort(sample.age[index])]
+            part = sample.take(index)
             rows = FollowUp(part.age, part.cause == 1, part.cause > 0, part.weight, part.entry)
             groups = Groups.of(part.prob, part.weight, part.group)
             strata = [Stratum(rows, part.prob, groups, part.censor_age)]
