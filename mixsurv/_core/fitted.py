@@ -11,7 +11,7 @@ from mixsurv._core.arrays import Array, batches, divide, invert_each, thin
 from mixsurv._core.curves import Curves, Fit, Target
 from mixsurv._core.groups import Groups
 from mixsurv._core.intervals import Limits
-from mixsurv._core.sample import Sample, Variance
+from mixsurv._core.sample import ItemisedVariance, Sample, Variance
 
 # How many (rows x targets) influences to hold at once.
 _BUDGET = 16_000_000
@@ -104,16 +104,30 @@ class Fitted:
 
     def _covariance(self, curves: Curves, ages: Array, any_cause: Array) -> Array:
         if not self.replicates:
-            each = (curves.select(c) for c in range(len(curves)))
-            pairs = list(zip(ages.tolist(), any_cause.tolist(), strict=True))
-            targets = [Target(curve, *pair) for curve in each for pair in pairs]
-            return self.fit.covariance(targets, self.variance)
+            return self.fit.covariance(_targets(curves, ages, any_cause), self.variance)
         draws = np.empty((len(self.replicates), len(curves), len(ages)))
         for kind in np.unique(any_cause):
             at = ages[any_cause == kind]
             values = [self._risk(r, curves, at, kind, raw=True) for r in self.replicates]
             draws[:, :, any_cause == kind] = values
         return np.atleast_2d(np.cov(draws.reshape(len(draws), -1), rowvar=False))
+
+    def test_covariance(self, curves: Curves, ages: Array, rows: Array) -> tuple[Array, float]:
+        """The covariance of combinations `rows` of the risks, and its degrees of freedom.
+
+        A sandwich is only as steady as the number of families that make most of it. That is
+        Kish's effective number, with each family weighted by its share of the variance.
+        """
+        variance = ItemisedVariance(self.variance.weight, self.variance.family)
+        targets = _targets(curves, ages, np.zeros(len(ages), dtype=bool))
+        covariance = self.fit.covariance(targets, variance)
+        if self.replicates:
+            covariance = self.covariance(curves, ages)
+        shares = sum(
+            (((rows @ totals) ** 2).sum(axis=0) for totals in variance.totals), np.zeros(1)
+        )
+        families = shares.sum() ** 2 / (shares @ shares) if shares @ shares > 0 else np.inf
+        return rows @ covariance @ rows.T, float(families)
 
     def standard_errors(self, curves: Curves, times: Array, after: float | None = None) -> Array:
         out = np.empty((len(curves), len(times)))
@@ -222,6 +236,12 @@ class Fitted:
         first = np.searchsorted(curves.curve, np.arange(len(curves)))
         ends = self.solution.until[curves.profiles.stratum[curves.profile]]
         return np.minimum.reduceat(ends, first)
+
+
+def _targets(curves: Curves, ages: Array, any_cause: Array) -> list[Target]:
+    each = (curves.select(c) for c in range(len(curves)))
+    pairs = list(zip(ages.tolist(), any_cause.tolist(), strict=True))
+    return [Target(curve, *pair) for curve in each for pair in pairs]
 
 
 def _inverse_sizes(groups: Groups, counts: Array) -> Array:

@@ -1,6 +1,6 @@
 """The data as the estimators see them: n rows, K genotype classes, m covariate profiles."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -86,7 +86,7 @@ class Sample:
         return replace(self, age=age, cause=0 * self.cause, entry=None)
 
     def take(self, rows: Array) -> "Sample":
-        values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        values: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(self)}
         taken = {k: v.take(rows, axis=-1) for k, v in values.items() if isinstance(v, np.ndarray)}
         values.update(taken)
         return Sample(**values)
@@ -151,5 +151,18 @@ class Variance:
         weighted = influence * self.weight
         if self.family is None:
             return weighted @ influence.T
-        totals = sum_by(self.family, weighted, int(self.family.max()) + 1)
+        return self._square(sum_by(self.family, weighted, int(self.family.max()) + 1))
+
+    def _square(self, totals: Array) -> Array:
         return totals @ totals.T
+
+
+@dataclass(frozen=True)
+class ItemisedVariance(Variance):
+    """Also keeps the (T, families) total influences that it squares."""
+
+    totals: list[Array] = field(default_factory=list)
+
+    def _square(self, totals: Array) -> Array:
+        self.totals.append(totals)
+        return super()._square(totals)

@@ -10,6 +10,7 @@ from lifelines.statistics import StatisticalResult
 
 from mixsurv._core.arrays import Array, matrix_root, thin
 from mixsurv._core.curves import Curves, Estimator
+from mixsurv._core.fitted import Fitted
 from mixsurv._core.resampling import generator, refit, repeat, successes
 from mixsurv._core.sample import Sample
 from mixsurv._errors import InputError, check_choice, check_number, warn
@@ -222,12 +223,7 @@ class _Test:
         statistic = self._statistic(state, selection)
         observed = float(statistic(fitted.risk(curves, statistic.ages, raw=True)))
         if self.method == "multiplier":
-            # A sum of influences times normal multipliers is normal with just this covariance.
-            root = matrix_root(fitted.covariance(curves, statistic.ages))
-            draws = (
-                generator(self.random_state).standard_normal((self.n_resamples, len(root))) @ root
-            )
-            null = statistic(draws.reshape(self.n_resamples, len(curves), -1))
+            null = statistic(self._null_curves(fitted, curves, statistic.ages))
         else:
             _check_exchangeable(state, shuffle)
             task = _Permutation(fitted.estimator, fitted.sample, shuffle, curves, statistic)
@@ -247,6 +243,17 @@ class _Test:
             n_resamples=len(null),
             until=float(statistic.ages[-1]),
         )
+
+    def _null_curves(self, fitted: Fitted, curves: Curves, ages: Array) -> Array:
+        """(resamples, curves, ages) errors of the curves, each less the mean of them all."""
+        centring = np.kron(np.eye(len(curves)) - 1 / len(curves), np.eye(len(ages)))
+        covariance, families = fitted.test_covariance(curves, ages, centring)
+        # A sum of influences times normal multipliers is normal with just this covariance.
+        rng = generator(self.random_state)
+        draws = rng.standard_normal((self.n_resamples, len(covariance))) @ matrix_root(covariance)
+        if np.isfinite(families):
+            draws *= np.sqrt(families / rng.chisquare(families, (self.n_resamples, 1)))
+        return draws.reshape(self.n_resamples, len(curves), -1)
 
     def _statistic(self, state: State, selection: Selection) -> _Statistic:
         fitted, until, first = state.fitted, self.until, state.onset_quantiles([0])[0]

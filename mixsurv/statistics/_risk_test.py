@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from lifelines import KaplanMeierFitter
 from lifelines.statistics import StatisticalResult
-from scipy.special import ndtr
+from scipy import stats
 
 from mixsurv._core.arrays import Array, divide, step_values
 from mixsurv._errors import InputError, check_choice, warn
@@ -48,8 +48,9 @@ def risk_difference_test(
     Returns
     -------
     lifelines.statistics.StatisticalResult
-        Chi-squared with one degree of freedom per age, or normal if one-sided. It also has the
-        contrast's ``estimate`` and ``se``.
+        Chi-squared with one degree of freedom per age, or normal if one-sided. A sandwich is
+        itself uncertain, so with one these become Hotelling's T squared and Student's t, on
+        ``effective_families``. The result also has the contrast's ``estimate`` and ``se``.
 
     Examples
     --------
@@ -65,13 +66,17 @@ def risk_difference_test(
         raise InputError("With other, say which curve to compare, as in contrast='noncarrier'.")
     if other is fit:
         raise InputError("other must come from other people. Compare classes through contrast.")
-    estimate, covariance = _contrast(state_of(fit), contrast, ages)
+    estimate, covariance, families = _contrast(state_of(fit), contrast, ages)
     if other is not None:
-        theirs, their_covariance = (
-            _kaplan_meier(other, ages)
+        theirs, their_covariance, their_families = (
+            (*_kaplan_meier(other, ages), np.inf)
             if isinstance(other, KaplanMeierFitter)
             else _contrast(state_of(other), contrast, ages)
         )
+        # Welch's degrees of freedom for a sum of two variances.
+        sizes = np.array([np.trace(covariance), np.trace(their_covariance)])
+        noise = np.sum(sizes**2 / [families, their_families])
+        families = float(sizes.sum() ** 2 / noise) if noise > 0 else np.inf
         estimate, covariance = estimate - theirs, covariance + their_covariance
     null = np.ravel(np.asarray(value, dtype=float))
     if len(null) not in (1, len(ages)) or not np.isfinite(null).all():
@@ -84,11 +89,18 @@ def risk_difference_test(
         )
     statistic, df, p_value = wald(excess, covariance)
     details: dict[str, Any] = {"null_distribution": "chi squared", "degrees_of_freedom": df}
+    if np.isfinite(families):
+        spare = max(families - df + 1, 1)
+        p_value = float(stats.f.sf(statistic * spare / (df * (spare + df - 1)), df, spare))
+        details["null_distribution"] = "T squared"
     if alternative != "two-sided":
         if len(estimate) > 1:
             raise InputError("A one-sided test takes one age and one contrast.")
-        statistic, details = float(excess[0] / se[0]), {"null_distribution": "normal"}
-        p_value = float(ndtr(statistic if alternative == "less" else -statistic))
+        statistic = float(excess[0] / se[0])
+        details = {"null_distribution": "t" if np.isfinite(families) else "normal"}
+        p_value = float(stats.t.cdf(statistic if alternative == "less" else -statistic, families))
+    if np.isfinite(families):
+        details["effective_families"] = families
     return Result(
         p_value,
         statistic,
@@ -116,14 +128,14 @@ def _weights(classes: Classes, contrast: Any) -> Array:
     return weights
 
 
-def _contrast(state: State, contrast: Any, ages: Array) -> tuple[Array, Array]:
+def _contrast(state: State, contrast: Any, ages: Array) -> tuple[Array, Array, float]:
     selection, weights = select(state.cohort), _weights(state.cohort.classes, contrast)
     if np.allclose(weights.sum(axis=1), 0):
         selection = adjusted(state.cohort, selection)
     state.warn_if_unidentified(selection, ages.max())
     matrix = np.kron(weights, np.eye(len(ages)))
     risk = state.fitted.risk(selection.curves, ages, raw=True).ravel()
-    return matrix @ risk, matrix @ state.fitted.covariance(selection.curves, ages) @ matrix.T
+    return matrix @ risk, *state.fitted.test_covariance(selection.curves, ages, matrix)
 
 
 def _kaplan_meier(curve: KaplanMeierFitter, ages: Array) -> tuple[Array, Array]:

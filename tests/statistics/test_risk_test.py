@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from lifelines import KaplanMeierFitter
 from lifelines.statistics import StatisticalResult
@@ -94,3 +95,29 @@ def test_a_kaplan_meier_curves_timeline_does_not_matter(df, entry):
     own = risk_difference_test(fit, 79, "noncarrier").estimate
     result = risk_difference_test(fit, 79, "noncarrier", other=coarse)
     assert result.estimate == pytest.approx(own - (1 - full.predict(79)))
+
+
+@pytest.mark.parametrize("fitter", [ms.WLSMixtureFitter, ms.KinCohortFitter])
+def test_a_sandwich_is_referred_to_the_families_that_make_it(fitter):
+    study = ms.datasets.simulate_families(60, random_state=0).data
+    known = study.assign(p=study["true_carrier"].astype(float), event=1)
+    fit = fitter().fit(known, *OUTCOME, cluster_col="family")
+    # Without censoring or doubt about genotypes, the carriers' risks are plain proportions.
+    carriers = known[known["p"] == 1]
+    affected = pd.DataFrame({age: carriers["age"] <= age for age in (45, 60)})
+    totals = ((affected - affected.mean()) / len(carriers)).groupby(carriers["family"]).sum()
+    excess = affected.mean().to_numpy() - 0.4
+
+    def families(columns):
+        shares = (totals[columns] ** 2).sum(axis=1)
+        return shares.sum() ** 2 / (shares**2).sum()
+
+    t = excess[0] / np.linalg.norm(totals[45])
+    one = risk_difference_test(fit, 45, "carrier", 0.4)
+    assert one.effective_families == pytest.approx(families([45]))
+    assert one.p_value == pytest.approx(2 * stats.t.sf(abs(t), families([45])))
+    less = risk_difference_test(fit, 45, "carrier", 0.4, alternative="less")
+    assert less.p_value == pytest.approx(stats.t.cdf(t, families([45])))
+    square, n = excess @ np.linalg.solve(totals.T @ totals, excess), families([45, 60])
+    both = risk_difference_test(fit, [45, 60], "carrier", 0.4)
+    assert both.p_value == pytest.approx(stats.f.sf(square * (n - 1) / (2 * n), 2, n - 1))
