@@ -62,8 +62,9 @@ def resampling(design, fitter, method, statistics=("sup",), by=None):
     # At 5%, a resampling test has the same size with 19 resamples as with 999.
     n_studies, n_resamples = (400, 199) if method == "multiplier" else (300, 19)
     options = {"method": method, "n_resamples": n_resamples, "statistics": statistics, "by": by}
-    # Permuting relatives is not valid, and warns. It is here to show by how much.
-    valid = method == "multiplier" or design.cluster_col is None
+    # Permuting is not valid for relatives, or for groups that are censored differently, as the
+    # siblings are. It warns, and is here to show by how much.
+    valid = method == "multiplier" or (design.cluster_col is None and by is not None)
     label = f"{fitter}: {method}{f' by {by}' if by else ''}"
     return Job(design, label, partial(curve_tests, fitter, **options), n_studies, valid)
 

@@ -162,7 +162,7 @@ class Fitted:
         se = self.standard_errors(curves, times, after) if se is None else se
         size = self.design_size(curves, times if after is None else after + times, after)
         se = np.where(np.isnan(risk), np.nan, se)
-        wide = np.sqrt(se**2 + self._shortfall(curves, times, after))
+        wide = np.sqrt(se**2 + self.shortfall(curves, times, after))
         lower, upper = self.estimator.limits(risk, wide, size, z)
         at_risk = ~np.isin(curves.klass, list(getattr(self.fit, "risk_free", ())))
         return Limits(risk, se, lower * (np.bincount(curves.curve, at_risk) > 0)[:, None], upper)
@@ -180,10 +180,10 @@ class Fitted:
             values[:, part] = intervals.compare(measure, limits, correlation)
         return values
 
-    def _shortfall(self, curves: Curves, times: Array, after: float | None) -> Array | float:
+    def shortfall(self, curves: Curves, times: Array, after: float | None = None) -> Array:
         """Variance that the errors miss. A window takes what builds up within it."""
         if not hasattr(self.fit, "shortfall"):
-            return 0.0
+            return np.zeros((len(curves), len(times)))
         if after is None:
             return self.fit.shortfall(curves, times)
         total = self.fit.shortfall(curves, after + np.r_[0, times])

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
 
-from mixsurv._core.arrays import Array, divide
-from mixsurv._core.groups import Groups
+from mixsurv._core.arrays import Array
+from mixsurv._core.censoring import same_censoring
 from mixsurv._core.least_squares import LeastSquares
 from mixsurv._core.nonparametric import Method
 from mixsurv._errors import check_choice
@@ -100,18 +99,8 @@ class WLSMixtureFitter(NonparametricFitter):
 
 
 def _unequal_censoring(state: State) -> list[str]:
-    """A log-rank comparison of the probability groups' censoring, within strata."""
-    people, statistic, degrees = state.fitted.people, 0.0, 0
-    for s in range(people.n_strata):
-        rows = people.take(np.flatnonzero(people.stratum == s))
-        groups, ages = Groups.of(rows.prob, rows.weight, rows.group), np.unique(rows.age)
-        censored = rows.weight * (rows.cause == 0)
-        at_risk = groups.reaching(rows.age, rows.weight, ages)
-        leaving = np.bincount(np.searchsorted(ages, rows.age), censored)
-        expected = at_risk @ divide(leaving, at_risk.sum(axis=0))
-        statistic += divide((np.bincount(groups.index, censored) - expected) ** 2, expected).sum()
-        degrees += len(groups.size) - 1
-    if (p := chdtrc(degrees, statistic)) > 1e-4:
+    people = state.fitted.people
+    if (p := same_censoring(people, state.fitted.groups.index, people.stratum)) > 1e-4:
         return []
     return [
         f"The probability groups are censored at different ages (p = {p:.1g}), which biases "

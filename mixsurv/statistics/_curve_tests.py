@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 from lifelines.statistics import StatisticalResult
+from scipy.linalg import block_diag
 
 from mixsurv._core.arrays import Array, matrix_root, thin
+from mixsurv._core.censoring import same_censoring
 from mixsurv._core.curves import Curves, Estimator
 from mixsurv._core.fitted import Fitted
 from mixsurv._core.resampling import generator, refit, repeat, successes
@@ -19,6 +21,7 @@ from mixsurv._inputs.selection import Selection, adjusted, as_list, select, sele
 from mixsurv.statistics._result import Result
 
 _STATISTICS = ("sup", "integral", "signed_integral", "increments")
+_UNEQUAL_CENSORING = 1e-3  # the p-value below which rows are not taken as exchangeable
 
 
 def curve_test(
@@ -48,7 +51,7 @@ def curve_test(
         "permutation" shuffles the probabilities and refits. It assumes unrelated rows, censored
         alike whatever their probability. "multiplier" perturbs each family's influence by a
         normal multiplier, and assumes neither. It is the default with families, weights,
-        covariates or ``robust=True``.
+        covariates or ``robust=True``, and where censoring plainly differs by probability.
     n_resamples : int
         The p-value is (1 + exceedances) / (1 + resamples).
     weight : callable, optional
@@ -77,14 +80,16 @@ def curve_test(
     """
     state = state_of(fit)
     cohort = state.cohort
-    if method is None:
-        is_plain = not (state.fitted.robust or cohort.covariates or state.source)
-        method = "permutation" if is_plain and cohort.args.weights_col is None else "multiplier"
     selection = adjusted(cohort, select(cohort)).take(cohort.classes.first)
     people = state.fitted.people
     # A covariate may go with both the probabilities and the risk, so shuffle within its levels.
     few_profiles = len(cohort.table) * 10 <= len(people)
-    shuffle = _Shuffle(people.profile if few_profiles else people.stratum, ("prob", "group"))
+    block = people.profile if few_profiles else people.stratum
+    shuffle = _Shuffle(block, state.fitted.groups.index, ("prob", "group"))
+    if method is None:
+        is_plain = not (state.fitted.robust or cohort.covariates or state.source)
+        is_plain = is_plain and cohort.args.weights_col is None and shuffle.is_fair(people)
+        method = "permutation" if is_plain else "multiplier"
     test = _Test(statistic, method, n_resamples, weight, until, n_jobs, random_state, show_progress)
     return test.run("curve_test", state, selection, shuffle)
 
@@ -144,9 +149,8 @@ def strata_test(
         selection = select_at(state.cohort, names, levels).of_genotype(genotype)
     method = method or "multiplier"
     test = _Test(statistic, method, n_resamples, weight, until, n_jobs, random_state, show_progress)
-    return test.run(
-        "strata_test", state, selection, _Shuffle(state.fitted.groups.index, ("profile",))
-    )
+    shuffle = _Shuffle(state.fitted.groups.index, state.fitted.people.profile, ("profile",))
+    return test.run("strata_test", state, selection, shuffle)
 
 
 @dataclass(frozen=True)
@@ -154,7 +158,12 @@ class _Shuffle:
     """Exchange some fields of the sample among the people of each block."""
 
     block: Array
+    group: Array  # numbers the values that are exchanged
     fields: tuple[str, ...]
+
+    def is_fair(self, people: Sample) -> bool:
+        """A group that is censored early has a noisier curve than any shuffle would give it."""
+        return same_censoring(people, self.group, self.block) > _UNEQUAL_CENSORING
 
     def __call__(self, sample: Sample, rng: np.random.Generator) -> Sample:
         source = np.empty(len(self.block), dtype=int)
@@ -248,6 +257,9 @@ class _Test:
         """(resamples, curves, ages) errors of the curves, each less the mean of them all."""
         centring = np.kron(np.eye(len(curves)) - 1 / len(curves), np.eye(len(ages)))
         covariance, families = fitted.test_covariance(curves, ages, centring)
+        # As in the limits: a thin tail that happens to have no onsets is not free of error.
+        missed = block_diag(*np.sqrt(fitted.shortfall(curves, ages))) @ centring
+        covariance = covariance + missed.T @ missed
         # A sum of influences times normal multipliers is normal with just this covariance.
         rng = generator(self.random_state)
         draws = rng.standard_normal((self.n_resamples, len(covariance))) @ matrix_root(covariance)
@@ -296,3 +308,8 @@ def _check_exchangeable(state: State, shuffle: _Shuffle) -> None:
         )
     if people.family.max() + 1 < len(people):
         warn("Permuting takes relatives as unrelated, so p may be too small. Use 'multiplier'.")
+    elif not shuffle.is_fair(people):
+        warn(
+            "Permuting takes the groups as censored alike. They are not, so p may be too small. "
+            "Use 'multiplier'."
+        )

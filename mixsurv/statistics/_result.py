@@ -28,15 +28,16 @@ class Result(StatisticalResult):
         return latex_table(cells.assign(p=p_cells(self.summary["p"], decimals)))
 
 
-def wald(values: Array, covariance: Array) -> tuple[float, int, float]:
+def wald(values: Array, covariance: Array, negligible: float = 0.0) -> tuple[float, int, float]:
     """The statistic, its degrees of freedom and its p-value.
 
-    Values that repeat one another, such as a step curve's at two close ages, count once.
+    Values that repeat one another, such as a step curve's at two close ages, count once. So do
+    those that differ in a direction with a `negligible` share of the main one's variance.
     """
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
         return np.nan, len(values), np.nan
     sizes, directions = np.linalg.eigh(correlations(covariance))
     scores = divide(values, np.sqrt(np.diag(covariance).clip(0))) @ directions
-    kept = sizes > 1e-7
+    kept = sizes > max(1e-7, negligible * sizes[-1])
     statistic, df = float(np.sum(scores[kept] ** 2 / sizes[kept])), int(kept.sum())
     return statistic, df, float(chi2.sf(statistic, df))

@@ -15,6 +15,10 @@ from mixsurv._inputs.classes import Classes
 from mixsurv._inputs.selection import adjusted, is_table, read_times, select
 from mixsurv.statistics._result import Result, wald
 
+# Curves with few parameters cannot differ freely at many ages. The directions in which they seem
+# to are made by the error of linearising them.
+_NEGLIGIBLE = 0.003
+
 
 def risk_difference_test(
     fit: Any,
@@ -29,6 +33,7 @@ def risk_difference_test(
 
     It uses the fit's own variance method, and the curves before they are made monotone. A
     difference between genotypes is adjusted: each is averaged over the whole sample's covariates.
+    Parametric curves are tested for equality on the cube roots of their cumulative hazards.
 
     Parameters
     ----------
@@ -66,7 +71,8 @@ def risk_difference_test(
         raise InputError("With other, say which curve to compare, as in contrast='noncarrier'.")
     if other is fit:
         raise InputError("other must come from other people. Compare classes through contrast.")
-    estimate, covariance, families = _contrast(state_of(fit), contrast, ages)
+    state = state_of(fit)
+    estimate, covariance, families = _contrast(state, contrast, ages)
     if other is not None:
         theirs, their_covariance, their_families = (
             (*_kaplan_meier(other, ages), np.inf)
@@ -87,7 +93,10 @@ def risk_difference_test(
             f"The contrast has no variance at age {np.resize(ages, len(se))[se < 1e-12][0]:g}, as "
             "happens before the first onset. Choose a later age."
         )
-    statistic, df, p_value = wald(excess, covariance)
+    is_smooth = state.fitted.is_smooth
+    if is_smooth and other is None and not null.any():
+        excess, covariance = _on_cube_roots(state, contrast, ages) or (excess, covariance)
+    statistic, df, p_value = wald(excess, covariance, _NEGLIGIBLE * (is_smooth and len(ages) > 1))
     details: dict[str, Any] = {"null_distribution": "chi squared", "degrees_of_freedom": df}
     if np.isfinite(families):
         spare = max(families - df + 1, 1)
@@ -96,7 +105,7 @@ def risk_difference_test(
     if alternative != "two-sided":
         if len(estimate) > 1:
             raise InputError("A one-sided test takes one age and one contrast.")
-        statistic = float(excess[0] / se[0])
+        statistic = float(excess[0] / np.sqrt(covariance[0, 0]))
         details = {"null_distribution": "t" if np.isfinite(families) else "normal"}
         p_value = float(stats.t.cdf(statistic if alternative == "less" else -statistic, families))
     if np.isfinite(families):
@@ -136,6 +145,26 @@ def _contrast(state: State, contrast: Any, ages: Array) -> tuple[Array, Array, f
     matrix = np.kron(weights, np.eye(len(ages)))
     risk = state.fitted.risk(selection.curves, ages, raw=True).ravel()
     return matrix @ risk, *state.fitted.test_covariance(selection.curves, ages, matrix)
+
+
+def _on_cube_roots(state: State, contrast: Any, ages: Array) -> tuple[Array, Array] | None:
+    """Differences between pairs of classes, with their covariance, on a scale where errors are
+    nearly normal. None for other contrasts, or if a risk is too near 0 or 1 for that scale."""
+    weights = _weights(state.cohort.classes, contrast)
+    if (np.count_nonzero(weights, axis=1) != 2).any() or weights.sum(axis=1).any():
+        return None
+    used = np.flatnonzero(weights.any(axis=0))
+    curves = adjusted(state.cohort, select(state.cohort)).curves.select(used)
+    risk, covariance = (
+        state.fitted.risk(curves, ages).ravel(),
+        state.fitted.covariance(curves, ages),
+    )
+    hazard = -np.log1p(-risk.clip(max=1 - 1e-16))
+    if not (np.diag(covariance) < ((1 - risk) * hazard) ** 2).all():
+        return None
+    matrix = np.kron(weights[:, used], np.eye(len(ages)))
+    slopes = matrix * np.cbrt(hazard) / (3 * hazard * (1 - risk))
+    return matrix @ np.cbrt(hazard), slopes @ covariance @ slopes.T
 
 
 def _kaplan_meier(curve: KaplanMeierFitter, ages: Array) -> tuple[Array, Array]:

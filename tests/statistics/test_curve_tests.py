@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -96,3 +97,36 @@ def test_permutation_says_when_rows_are_not_exchangeable():
 def test_bad_arguments(options):
     with pytest.raises(ms.InputError, match=next(iter(options))):
         curve_test(ms.WLSMixtureFitter().fit(mixed(300, 3), *OUTCOME), **options)
+
+
+def test_groups_that_are_censored_differently_are_not_permuted_in_silence():
+    # Siblings have their own probabilities, and are neither as old nor as young as the rest.
+    fit = ms.WLSMixtureFitter().fit(null_study(0), *OUTCOME)
+    assert curve_test(fit, n_resamples=5).method == "multiplier"
+    with pytest.warns(match="censored alike"):
+        curve_test(fit, method="permutation", n_resamples=5)
+    df = mixed(600, 0)
+    df = df[(df["sex"] == "female") | (df["censor_age"] < 80)]
+    with pytest.warns(match="censored alike"):
+        strata_test(
+            ms.WLSMixtureFitter().fit(df, *OUTCOME, "sex"),
+            "sex",
+            method="permutation",
+            n_resamples=5,
+        )
+
+
+def test_a_thin_tail_without_onsets_is_no_evidence_of_a_difference():
+    # All have one curve. The last of a large group is, by chance, never seen to be affected.
+    onsets = 80 * np.sqrt(-np.log(np.linspace(0.001, 0.999, 600)))
+    seen = np.where(np.arange(600) == 300, 90, 40)
+    df = pd.concat(
+        pd.DataFrame({"p": p, "age": np.minimum(ages, last), "event": ages <= last})
+        for p, ages, last in [
+            (0, onsets, 90),
+            (0.5, onsets, 90),
+            (0.51, np.where(seen == 90, 99, onsets), seen),
+        ]
+    )
+    fit = ms.WLSMixtureFitter().fit(df, *OUTCOME)
+    assert curve_test(fit, method="multiplier", until=80, random_state=0).p_value > 0.2

@@ -1,7 +1,9 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
-from lifelines import KaplanMeierFitter
+from lifelines import KaplanMeierFitter, WeibullFitter
 from lifelines.statistics import StatisticalResult
 from scipy import stats
 
@@ -121,3 +123,36 @@ def test_a_sandwich_is_referred_to_the_families_that_make_it(fitter):
     square, n = excess @ np.linalg.solve(totals.T @ totals, excess), families([45, 60])
     both = risk_difference_test(fit, [45, 60], "carrier", 0.4)
     assert both.p_value == pytest.approx(stats.f.sf(square * (n - 1) / (2 * n), 2, n - 1))
+
+
+def test_weibull_curves_are_compared_on_cube_roots_of_their_hazards():
+    df = mixed(400, 2, probabilities=(0, 1))
+    curves = [WeibullFitter().fit(rows["age"], rows["event"]) for _, rows in df.groupby("p")]
+    roots, variances = [], []
+    for curve in curves:
+        scale, shape = curve.lambda_, curve.rho_
+        roots.append((60 / scale) ** (shape / 3))
+        slope = roots[-1] / 3 * np.array([-shape / scale, np.log(60 / scale)])
+        variances.append(slope @ curve.variance_matrix_.to_numpy() @ slope)
+    fit = ms.ParametricMixtureFitter().fit(df, *OUTCOME)
+    result = risk_difference_test(fit, 60, alternative="greater")
+    assert result.test_statistic == pytest.approx(np.diff(roots)[0] / np.sqrt(sum(variances)), 1e-3)
+    assert result.estimate == pytest.approx(fit.risk_difference_table(60)["difference"].item())
+
+
+def test_equal_weibull_curves_have_two_degrees_of_freedom_at_any_number_of_ages():
+    rng, p_values = np.random.default_rng(0), []
+    df = mixed(800, 0)
+    for _ in range(100):
+        fit = ms.ParametricMixtureFitter().fit(df.assign(p=rng.permutation(df["p"])), *OUTCOME)
+        result = risk_difference_test(fit, [50, 60, 70, 80])
+        assert result.degrees_of_freedom == 2
+        p_values.append(result.p_value)
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
+def test_a_risk_near_zero_does_not_hide_a_large_difference():
+    df = ms.datasets.simulate_families(400, noncarrier_onset=(4, 350), random_state=0).data
+    with warnings.catch_warnings(action="ignore"):
+        fit = ms.ParametricMixtureFitter().fit(df, *OUTCOME)
+    assert risk_difference_test(fit, 70).p_value < 1e-10
