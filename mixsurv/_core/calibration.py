@@ -109,11 +109,18 @@ class CalibratedFit:
 
     calibration: Calibration
     original: RegressionSolution
-    coef_covariance: Any  # a function, since only intervals need it
+    # Functions, since only intervals need them.
+    coef_covariance: Any
+    unsmoothed_original: Any
 
     @cached_property
     def solution(self) -> CalibratedSolution:
         return self.calibration.calibrate(self.original.coefs, self.original.mass)
+
+    @cached_property
+    def unsmoothed(self) -> CalibratedSolution | None:
+        original = self.unsmoothed_original()
+        return original and self.calibration.calibrate(original.coefs, original.mass)
 
     @cached_property
     def _nudged(self) -> list[CalibratedSolution]:

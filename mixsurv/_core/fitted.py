@@ -79,11 +79,13 @@ class Fitted:
         *,
         any_cause: bool = False,
         raw: bool = False,
+        solution: Any = None,
     ) -> Array:
+        solution = solution or self.solution
         if after is None:
-            return self._risk(self.solution, curves, times, any_cause, raw)
-        risk = self._risk(self.solution, curves, after + np.r_[0, times], any_cause, raw)
-        left = 1 - self._risk(self.solution, curves, np.array([after]), True, raw)
+            return self._risk(solution, curves, times, any_cause, raw)
+        risk = self._risk(solution, curves, after + np.r_[0, times], any_cause, raw)
+        left = 1 - self._risk(solution, curves, np.array([after]), True, raw)
         window = (risk[:, 1:] - risk[:, :1]) / np.where(left > 1e-12, left, np.nan)
         # Two monotone curves, made so separately, can sum past 1.
         return np.minimum(window, 1) if self.is_competing and not raw else window
@@ -164,6 +166,9 @@ class Fitted:
         se = np.where(np.isnan(risk), np.nan, se)
         wide = np.sqrt(se**2 + self.shortfall(curves, times, after))
         lower, upper = self.estimator.limits(risk, wide, size, z)
+        if unsmoothed := getattr(self.fit, "unsmoothed", None):
+            other = self.risk(curves, times, after, solution=unsmoothed)
+            lower, upper = intervals.stretched(risk, other, lower, upper)
         at_risk = ~np.isin(curves.klass, list(getattr(self.fit, "risk_free", ())))
         return Limits(risk, se, lower * (np.bincount(curves.curve, at_risk) > 0)[:, None], upper)
 

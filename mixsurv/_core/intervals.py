@@ -73,6 +73,16 @@ def log_log_limits(risk: Array, se: Array, sizes: Array, z: Any) -> tuple[Array,
     )
 
 
+def stretched(risk: Array, other: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Limits that would also hold had the estimate been `other`, with the same relative error in
+    its cumulative hazard."""
+    with np.errstate(all="ignore"):
+        ratio = np.log1p(-other) / np.log1p(-risk)
+        ratio = np.where(np.isfinite(ratio) & (ratio > 0), ratio, 1)
+        low, high = (-np.expm1(ratio * np.log1p(-limit)) for limit in (lower, upper))
+    return np.where(ratio < 1, low, lower), np.where(ratio > 1, high, upper)
+
+
 def difference_limits(first: Array, second: Array, correlation: Array) -> tuple[Array, Array]:
     """Limits for `first - second`, each given as rows of estimate, lower and upper limit.
 

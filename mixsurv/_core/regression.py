@@ -1,6 +1,6 @@
 """The sieve and parametric estimators: from a sample to a maximum, and on to its variance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ from mixsurv._core.sample import Sample, Variance
 # A standardised log ratio with a variance this large has run off along a flat likelihood.
 _UNBOUNDED_VARIANCE = 1e4
 _LIKELIHOOD_DROP = 1.92  # half the 95% point of chi-squared
+_LONGEST_RELEASE = 2.0  # on the log hazard scale; a Newton step means little beyond it
 
 
 @dataclass(frozen=True)
@@ -249,6 +250,23 @@ class RegressionFit:
             directions[:, varying] @ self.estimator.penalty.root[:, : self.estimator.n_varying].T
         )
         return total + pulled @ pulled.T
+
+    @cached_property
+    def unsmoothed(self) -> RegressionSolution | None:
+        """One Newton step toward the fit without smoothing, which shows the way of its bias."""
+        model, n = self.point.model, self.estimator.n_varying
+        pull = self.estimator.penalty.matrix[:n, :n] @ self.solution.coefs[:n]
+        if self.solution.failure or not pull.any():
+            return None
+        gradient = np.zeros((1, len(self.point.params)))
+        gradient[0, model.n_jumps : model.n_jumps + n] = pull
+        step = self._solve(gradient)[0]
+        params = self.point.params + step / max(1, np.abs(step).max() / _LONGEST_RELEASE)
+        log_jumps, varying, _ = model.split(params)
+        jumps = model.baseline.evaluate(log_jumps, varying).jumps
+        return replace(
+            self.solution, coefs=params[model.n_jumps :], log_jumps=log_jumps, jumps=jumps
+        )
 
     @cached_property
     def risk_free(self) -> dict[int, Array]:

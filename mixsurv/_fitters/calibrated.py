@@ -22,7 +22,12 @@ def calibrated_state(
     if coefs.fit.risk_free or coefs.fit.solution.is_unbounded(coefs.mean_rows()).any():
         raise InputError("A hazard ratio of this fit is unbounded, so it cannot be calibrated.")
     calibration = Calibration(coefs.model, cohort.sample.profiles, outside, mix)
-    fit = CalibratedFit(calibration, coefs.fit.solution, lambda: coefs.raw_covariance(unit))
+    fit = CalibratedFit(
+        calibration,
+        coefs.fit.solution,
+        lambda: coefs.raw_covariance(unit),
+        lambda: coefs.fit.unsmoothed,
+    )
     try:
         _ = fit.solution
     except ArithmeticError:

@@ -228,6 +228,9 @@ class RegressionFitter(MixtureFitter):
         rows = np.einsum("cj,tjp->ctp", contrasts, maps).reshape(-1, maps.shape[2])
         parts = batches(len(rows), 1, 500)
         log, se, lower, upper = np.hstack([coefs.limits(rows[part], self._z) for part in parts])
+        if unsmoothed := coefs.fit.unsmoothed:
+            shift = rows @ (unsmoothed.coefs - coefs.fit.solution.coefs)
+            lower, upper = lower + shift.clip(max=0), upper + shift.clip(0)
         # Where the mean ratio is unbounded too, the fit has said so already.
         if np.isinf(se).any() and np.isfinite(coefs.values(coefs.mean_rows())).all():
             warn(

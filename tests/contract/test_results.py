@@ -259,7 +259,9 @@ class TestRegression:
         X = pd.DataFrame({"sex": np.repeat(["female", "male"], 2), "carrier": [0, 1] * 2, "x": 1})
         rise = model.predict_cumulative_hazard(X, [age - 1e-4, age]).diff().iloc[1].to_numpy()
         assert_allclose(table["hazard_ratio"], rise[1::2] / rise[::2], rtol=1e-4)
-        assert_allclose(np.log(table["upper"] / table["hazard_ratio"]), 1.959964 * table["se"])
+        # Smoothing stretches one side only.
+        sides = np.log(table[["lower", "upper"]].div(table["hazard_ratio"], axis=0)).abs()
+        assert_allclose(sides.min(axis=1), 1.959964 * table["se"])
         pooled = model.hazard_ratio_table(age, by=[])["log_hazard_ratio"].item()
         shares = df["sex"].value_counts(normalize=True).sort_index().to_numpy()
         assert pooled == pytest.approx(table["log_hazard_ratio"] @ shares)

@@ -102,3 +102,23 @@ def test_averages_over_very_many_profiles_keep_six_digits(monkeypatch):
     exact = fit.cumulative_risk_
     monkeypatch.setattr(prediction, "_LARGE", 0)
     assert 0 < np.abs(fit.cumulative_risk_ - exact).max(axis=None) < 1e-6
+
+
+def test_limits_stretch_the_way_that_less_smoothing_would_move_the_estimate():
+    onsets = {"carrier_onset": (2, 90), "noncarrier_onset": (6, 85)}
+    df, ages = ms.datasets.simulate_families(400, random_state=0, **onsets).data, [40, 60, 80]
+    fit, less = (ms.SieveMixtureCoxFitter(smoothing=s).fit(df, *OUTCOME) for s in (1, 0.99))
+
+    def check(estimate, nudged, lower, upper, se, tolerance):
+        shift = (nudged - estimate) / 0.01
+        assert shift.min() < -2 * tolerance < 2 * tolerance < shift.max()
+        assert_allclose(lower, estimate - 1.959964 * se + shift.clip(upper=0), atol=tolerance)
+        assert_allclose(upper, estimate + 1.959964 * se + shift.clip(lower=0), atol=tolerance)
+
+    table = fit.hazard_ratio_table(ages)
+    columns = table["hazard_ratio"], less.hazard_ratio_table(ages)["hazard_ratio"]
+    check(*map(np.log, (*columns, table["lower"], table["upper"])), table["se"], 0.01)
+    table = fit.risk_table(ages)
+    risks = table["risk"], less.risk_table(ages)["risk"], table["lower"], table["upper"]
+    hazards = [-np.log1p(-risk) for risk in risks]
+    check(*map(np.log, hazards), table["se"] / (1 - risks[0]) / hazards[0], 0.02)
