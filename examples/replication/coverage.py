@@ -13,6 +13,7 @@ N_STUDIES = 1000
 INDEPENDENT, CROSSING = shaped("proportional"), shaped("crossing")
 CORRELATED = correlated("correlated")
 CARRIERS_ONLY = unrelated("only carriers affected", noncarrier_onset=None)
+FLAT = correlated("correlated, constant hazards", carrier_onset=(1, 70), noncarrier_onset=(1, 400))
 BY_SEX = correlated(
     "correlated, sexes differ, whole years",
     male_hazard_ratio=2,
@@ -60,6 +61,7 @@ FORMULAS = {"sieve": "carrier * sex", "WLS": "sex", "kin-cohort": "sex"}
 JOBS = [
     *(risk_job(d, name, N_STUDIES) for d in (INDEPENDENT, CORRELATED, CROSSING) for name in MAIN),
     *(risk_job(CORRELATED, name, N_STUDIES, valid=name not in MISSPECIFIED) for name in VARIANTS),
+    risk_job(FLAT, "piecewise", N_STUDIES),
     *(risk_job(CARRIERS_ONLY, name, N_STUDIES) for name in MAIN[:3]),
     *(
         risk_job(CORRELATED, name, N_STUDIES, f"{name}, families ignored", False, cluster_col=None)
