@@ -114,22 +114,14 @@ class Fitted:
             draws[:, :, any_cause == kind] = values
         return np.atleast_2d(np.cov(draws.reshape(len(draws), -1), rowvar=False))
 
-    def test_covariance(self, curves: Curves, ages: Array, rows: Array) -> tuple[Array, float]:
-        """The covariance of combinations `rows` of the risks, and its degrees of freedom.
-
-        A sandwich is only as steady as the number of families that make most of it. That is
-        Kish's effective number, with each family weighted by its share of the variance.
-        """
-        variance = ItemisedVariance(self.variance.weight, self.variance.family)
+    def test_covariance(
+        self, curves: Curves, ages: Array, smoothing_bias: bool = True
+    ) -> tuple[Array, list[Array]]:
+        """The covariance of the risks and, for a sandwich, the families' influences on them."""
+        variance = ItemisedVariance(self.variance.weight, self.variance.family, smoothing_bias)
         targets = _targets(curves, ages, np.zeros(len(ages), dtype=bool))
         covariance = self.fit.covariance(targets, variance)
-        if self.replicates:
-            covariance = self.covariance(curves, ages)
-        shares = sum(
-            (((rows @ totals) ** 2).sum(axis=0) for totals in variance.totals), np.zeros(1)
-        )
-        families = shares.sum() ** 2 / (shares @ shares) if shares @ shares > 0 else np.inf
-        return rows @ covariance @ rows.T, float(families)
+        return self.covariance(curves, ages) if self.replicates else covariance, variance.totals
 
     def standard_errors(self, curves: Curves, times: Array, after: float | None = None) -> Array:
         out = np.empty((len(curves), len(times)))

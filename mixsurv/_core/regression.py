@@ -233,23 +233,21 @@ class RegressionFit:
     def _covariance(self, gradients: Array, direct: Array | None, variance: Variance) -> Array:
         """`direct` is (T, people) influence that does not pass through the parameters."""
         directions = self._solve(gradients)
+        n_jumps, n = self.point.model.n_jumps, self.estimator.n_varying
+        # Reading the penalty as a prior allows for the bias from smoothing (Nychka 1988). The
+        # model-based variance does so of itself, and the sandwich does not.
+        pulled = directions[:, n_jumps : n_jumps + n] @ self.estimator.penalty.root[:, :n].T
+        prior = pulled @ pulled.T
+        model_based = _symmetric(gradients @ directions.T) - prior * (not variance.smoothing_bias)
         if variance.family is None and direct is None:
-            return _symmetric(gradients @ directions.T)
+            return model_based
         parts = batches(len(directions), len(self._profile), 50_000)
         influence = np.vstack([self.point.influence(directions[part]) for part in parts])
         index = self.sample.collapsed[1]
         total = variance.outer(influence if direct is None else influence + direct, index)
         if variance.family is None:
-            return total - variance.outer(influence, index) + _symmetric(gradients @ directions.T)
-        # The sandwich leaves out the bias from smoothing. Like the model-based variance, allow
-        # for it by reading the penalty as a prior (Nychka 1988).
-        varying = slice(
-            self.point.model.n_jumps, self.point.model.n_jumps + self.estimator.n_varying
-        )
-        pulled = (
-            directions[:, varying] @ self.estimator.penalty.root[:, : self.estimator.n_varying].T
-        )
-        return total + pulled @ pulled.T
+            return total - variance.outer(influence, index) + model_based
+        return total + prior * variance.smoothing_bias
 
     @cached_property
     def unsmoothed(self) -> RegressionSolution | None:

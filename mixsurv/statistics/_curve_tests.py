@@ -18,7 +18,7 @@ from mixsurv._core.sample import Sample
 from mixsurv._errors import InputError, check_choice, check_number, warn
 from mixsurv._fitters.state import State, state_of
 from mixsurv._inputs.selection import Selection, adjusted, as_list, select, select_at
-from mixsurv.statistics._result import Result
+from mixsurv.statistics._result import Result, effective_families
 
 _STATISTICS = ("sup", "integral", "signed_integral", "increments")
 _UNEQUAL_CENSORING = 1e-3  # the p-value below which rows are not taken as exchangeable
@@ -256,10 +256,11 @@ class _Test:
     def _null_curves(self, fitted: Fitted, curves: Curves, ages: Array) -> Array:
         """(resamples, curves, ages) errors of the curves, each less the mean of them all."""
         centring = np.kron(np.eye(len(curves)) - 1 / len(curves), np.eye(len(ages)))
-        covariance, families = fitted.test_covariance(curves, ages, centring)
+        covariance, influences = fitted.test_covariance(curves, ages)
+        families = effective_families(centring, influences)
         # As in the limits: a thin tail that happens to have no onsets is not free of error.
         missed = block_diag(*np.sqrt(fitted.shortfall(curves, ages))) @ centring
-        covariance = covariance + missed.T @ missed
+        covariance = centring @ covariance @ centring + missed.T @ missed
         # A sum of influences times normal multipliers is normal with just this covariance.
         rng = generator(self.random_state)
         draws = rng.standard_normal((self.n_resamples, len(covariance))) @ matrix_root(covariance)

@@ -28,16 +28,31 @@ class Result(StatisticalResult):
         return latex_table(cells.assign(p=p_cells(self.summary["p"], decimals)))
 
 
-def wald(values: Array, covariance: Array, negligible: float = 0.0) -> tuple[float, int, float]:
-    """The statistic, its degrees of freedom and its p-value.
+def whitener(covariance: Array, negligible: float = 0.0) -> Array:
+    """Rows that turn values with this covariance into independent ones with a variance of 1.
 
     Values that repeat one another, such as a step curve's at two close ages, count once. So do
     those that differ in a direction with a `negligible` share of the main one's variance.
     """
+    sizes, directions = np.linalg.eigh(correlations(covariance))
+    kept = sizes > max(1e-7, negligible * sizes[-1])
+    rows = (directions[:, kept] / np.sqrt(sizes[kept])).T
+    return divide(rows, np.sqrt(np.diag(covariance).clip(0)))
+
+
+def wald(values: Array, covariance: Array, negligible: float = 0.0) -> tuple[float, int, float]:
+    """The statistic, its degrees of freedom and its p-value."""
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
         return np.nan, len(values), np.nan
-    sizes, directions = np.linalg.eigh(correlations(covariance))
-    scores = divide(values, np.sqrt(np.diag(covariance).clip(0))) @ directions
-    kept = sizes > max(1e-7, negligible * sizes[-1])
-    statistic, df = float(np.sum(scores[kept] ** 2 / sizes[kept])), int(kept.sum())
+    scores = whitener(covariance, negligible) @ values
+    statistic, df = float(scores @ scores), len(scores)
     return statistic, df, float(chi2.sf(statistic, df))
+
+
+def effective_families(rows: Array, influences: list[Array]) -> float:
+    """Kish's effective number, with families weighted by their shares of the variance of `rows`.
+
+    A sandwich is only as steady as the number of families that make most of it.
+    """
+    shares = sum((((rows @ each) ** 2).sum(axis=0) for each in influences), np.zeros(1))
+    return float(shares.sum() ** 2 / (shares @ shares)) if shares @ shares > 0 else np.inf

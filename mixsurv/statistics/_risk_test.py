@@ -9,11 +9,12 @@ from lifelines.statistics import StatisticalResult
 from scipy import stats
 
 from mixsurv._core.arrays import Array, divide, step_values
+from mixsurv._core.regression import Regression
 from mixsurv._errors import InputError, check_choice, warn
 from mixsurv._fitters.state import State, state_of
 from mixsurv._inputs.classes import Classes
 from mixsurv._inputs.selection import adjusted, is_table, read_times, select
-from mixsurv.statistics._result import Result, wald
+from mixsurv.statistics._result import Result, effective_families, wald, whitener
 
 # Curves with few parameters cannot differ freely at many ages. The directions in which they seem
 # to are made by the error of linearising them.
@@ -33,7 +34,8 @@ def risk_difference_test(
 
     It uses the fit's own variance method, and the curves before they are made monotone. A
     difference between genotypes is adjusted: each is averaged over the whole sample's covariates.
-    Parametric curves are tested for equality on the cube roots of their cumulative hazards.
+    Parametric curves are tested for equality on the cube roots of their cumulative hazards,
+    and so are a sieve's at several ages if its errors are model-based.
 
     Parameters
     ----------
@@ -93,10 +95,9 @@ def risk_difference_test(
             f"The contrast has no variance at age {np.resize(ages, len(se))[se < 1e-12][0]:g}, as "
             "happens before the first onset. Choose a later age."
         )
-    is_smooth = state.fitted.is_smooth
-    if is_smooth and other is None and not null.any():
-        excess, covariance = _on_cube_roots(state, contrast, ages) or (excess, covariance)
-    statistic, df, p_value = wald(excess, covariance, _NEGLIGIBLE * (is_smooth and len(ages) > 1))
+    if other is None and not null.any() and (equality := _on_cube_roots(state, contrast, ages)):
+        excess, covariance, families = equality
+    statistic, df, p_value = wald(excess, covariance, _negligible(state, ages))
     details: dict[str, Any] = {"null_distribution": "chi squared", "degrees_of_freedom": df}
     if np.isfinite(families):
         spare = max(families - df + 1, 1)
@@ -144,27 +145,50 @@ def _contrast(state: State, contrast: Any, ages: Array) -> tuple[Array, Array, f
     state.warn_if_unidentified(selection, ages.max())
     matrix = np.kron(weights, np.eye(len(ages)))
     risk = state.fitted.risk(selection.curves, ages, raw=True).ravel()
-    return matrix @ risk, *state.fitted.test_covariance(selection.curves, ages, matrix)
+    covariance, influences = state.fitted.test_covariance(selection.curves, ages)
+    return matrix @ risk, *_combined(matrix, covariance, influences, _negligible(state, ages))
 
 
-def _on_cube_roots(state: State, contrast: Any, ages: Array) -> tuple[Array, Array] | None:
+def _negligible(state: State, ages: Array) -> float:
+    return _NEGLIGIBLE * (state.fitted.is_smooth and len(ages) > 1)
+
+
+def _combined(
+    rows: Array, covariance: Array, influences: list[Array], negligible: float
+) -> tuple[Array, float]:
+    """The covariance of combinations `rows`, and the degrees of freedom of the Wishart matrix that
+    is as unsteady over the directions tested (Tipton and Pustejovsky 2015)."""
+    covariance = rows @ covariance @ rows.T
+    if not (np.isfinite(covariance).all() and len(white := whitener(covariance, negligible))):
+        return covariance, np.inf
+    families = effective_families(white @ rows, influences)
+    return covariance, families * (len(white) + 1) / (2 * len(white))
+
+
+def _on_cube_roots(state: State, contrast: Any, ages: Array) -> tuple[Array, Array, float] | None:
     """Differences between pairs of classes, with their covariance, on a scale where errors are
-    nearly normal. None for other contrasts, or if a risk is too near 0 or 1 for that scale."""
+    nearly normal. None for other fits and contrasts, or if a risk is too near 0 or 1 for it."""
+    fitted = state.fitted
+    # Equal curves have no smoothing bias. But curves may cross at a single age, and a sandwich
+    # without the allowance for that bias is too small.
+    is_unbiased = isinstance(fitted.estimator, Regression) and len(ages) > 1 and not fitted.robust
+    if not (fitted.is_smooth or is_unbiased):
+        return None
     weights = _weights(state.cohort.classes, contrast)
     if (np.count_nonzero(weights, axis=1) != 2).any() or weights.sum(axis=1).any():
         return None
     used = np.flatnonzero(weights.any(axis=0))
     curves = adjusted(state.cohort, select(state.cohort)).curves.select(used)
-    risk, covariance = (
-        state.fitted.risk(curves, ages).ravel(),
-        state.fitted.covariance(curves, ages),
-    )
+    risk = fitted.risk(curves, ages).ravel()
+    covariance, influences = fitted.test_covariance(curves, ages, smoothing_bias=fitted.is_smooth)
     hazard = -np.log1p(-risk.clip(max=1 - 1e-16))
-    if not (np.diag(covariance) < ((1 - risk) * hazard) ** 2).all():
+    variance = np.diag(covariance)
+    if not ((variance > 0) & (variance < ((1 - risk) * hazard) ** 2)).all():
         return None
     matrix = np.kron(weights[:, used], np.eye(len(ages)))
     slopes = matrix * np.cbrt(hazard) / (3 * hazard * (1 - risk))
-    return matrix @ np.cbrt(hazard), slopes @ covariance @ slopes.T
+    negligible = _negligible(state, ages)
+    return matrix @ np.cbrt(hazard), *_combined(slopes, covariance, influences, negligible)
 
 
 def _kaplan_meier(curve: KaplanMeierFitter, ages: Array) -> tuple[Array, Array]:

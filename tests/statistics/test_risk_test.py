@@ -111,8 +111,9 @@ def test_a_sandwich_is_referred_to_the_families_that_make_it(fitter):
     excess = affected.mean().to_numpy() - 0.4
 
     def families(columns):
-        shares = (totals[columns] ** 2).sum(axis=1)
-        return shares.sum() ** 2 / (shares**2).sum()
+        own, q = totals[columns].to_numpy(), len(columns)
+        leverages = np.diag(own @ np.linalg.inv(own.T @ own) @ own.T)
+        return q * (q + 1) / (2 * leverages @ leverages)
 
     t = excess[0] / np.linalg.norm(totals[45])
     one = risk_difference_test(fit, 45, "carrier", 0.4)
@@ -148,6 +149,15 @@ def test_equal_weibull_curves_have_two_degrees_of_freedom_at_any_number_of_ages(
         result = risk_difference_test(fit, [50, 60, 70, 80])
         assert result.degrees_of_freedom == 2
         p_values.append(result.p_value)
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
+def test_equal_sieve_curves_give_uniform_p_values_over_several_ages():
+    rng, p_values = np.random.default_rng(0), []
+    df = mixed(800, 0)
+    for _ in range(100):
+        fit = ms.SieveMixtureCoxFitter().fit(df.assign(p=rng.permutation(df["p"])), *OUTCOME)
+        p_values.append(risk_difference_test(fit, [50, 60, 70, 80]).p_value)
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 
