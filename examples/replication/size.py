@@ -29,6 +29,7 @@ def risk_tests(fitter, study, design, rng):
         p_value("risk at 60, greater", test(60, alternative="greater")),
         p_value("risk at 60, less", test(60, alternative="less")),
         p_value("risk at 50, 60 and 70", test([50, 60, 70])),
+        p_value("risk at 40 to 80", test(design.ages)),
     ]
 
 
@@ -70,8 +71,9 @@ def resampling(design, fitter, method, statistics=("sup",), by=None):
 
 
 def jobs(no_effect, effect):
-    for name in MAIN:
+    for name in (*MAIN, "piecewise"):
         yield Job(no_effect, f"{name}: risks", partial(risk_tests, name), 1000)
+    for name in MAIN:
         yield resampling(no_effect, name, "multiplier", STATISTICS if name == "WLS" else ("sup",))
     yield resampling(no_effect, "WLS", "permutation", STATISTICS)
     yield resampling(effect, "WLS", "multiplier", by="proband_sex")

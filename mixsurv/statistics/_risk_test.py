@@ -41,7 +41,8 @@ def risk_difference_test(
     ----------
     fit : a fitted mixsurv fitter
     times : float or list of float
-        The ages.
+        The ages. Keep to two or three with many onsets before them and many people left, or the
+        p-value can be too small. :func:`curve_test` compares whole curves.
     contrast : list, dict or str, optional
         A weight for each of ``fit.classes_``, weights by name, or one class's name. By default
         carriers minus non-carriers; with more classes, each minus the first, jointly.
