@@ -66,6 +66,11 @@ def matrix_root(covariance: Array) -> Array:
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
+def effective_size(weight: Array) -> float:
+    """Kish's number of equal weights that are worth as much as these."""
+    return float(weight.sum() ** 2 / (weight @ weight))
+
+
 def weighted_quantiles(values: Array, weight: Array, levels: Array) -> Array:
     """NumPy's default quantiles, with a weight counting as that many repeats."""
     order = np.argsort(values)

@@ -233,21 +233,27 @@ class RegressionFit:
     def _covariance(self, gradients: Array, direct: Array | None, variance: Variance) -> Array:
         """`direct` is (T, people) influence that does not pass through the parameters."""
         directions = self._solve(gradients)
-        n_jumps, n = self.point.model.n_jumps, self.estimator.n_varying
-        # Reading the penalty as a prior allows for the bias from smoothing (Nychka 1988). The
-        # model-based variance does so of itself, and the sandwich does not.
-        pulled = directions[:, n_jumps : n_jumps + n] @ self.estimator.penalty.root[:, :n].T
-        prior = pulled @ pulled.T
-        model_based = _symmetric(gradients @ directions.T) - prior * (not variance.smoothing_bias)
-        if variance.family is None and direct is None:
-            return model_based
-        parts = batches(len(directions), len(self._profile), 50_000)
-        influence = np.vstack([self.point.influence(directions[part]) for part in parts])
-        index = self.sample.collapsed[1]
-        total = variance.outer(influence if direct is None else influence + direct, index)
         if variance.family is None:
-            return total - variance.outer(influence, index) + model_based
-        return total + prior * variance.smoothing_bias
+            total = _symmetric(gradients @ directions.T)
+            if direct is not None:
+                influence, index = self._influence(directions), self.sample.collapsed[1]
+                total += variance.outer(influence + direct, index)
+                total -= variance.outer(influence, index)
+            return total if variance.smoothing_bias else total - self._prior(directions)
+        influence, index = self._influence(directions), self.sample.collapsed[1]
+        total = variance.outer(influence if direct is None else influence + direct, index)
+        return total + self._prior(directions) if variance.smoothing_bias else total
+
+    def _influence(self, directions: Array) -> Array:
+        parts = batches(len(directions), len(self._profile), 50_000)
+        return np.vstack([self.point.influence(directions[part]) for part in parts])
+
+    def _prior(self, directions: Array) -> Array:
+        """The allowance for smoothing bias, from reading the penalty as a prior (Nychka 1988).
+        The model-based variance includes it, and the sandwich does not."""
+        n_jumps, n = self.point.model.n_jumps, self.estimator.n_varying
+        pulled = directions[:, n_jumps : n_jumps + n] @ self.estimator.penalty.root[:, :n].T
+        return pulled @ pulled.T
 
     @cached_property
     def unsmoothed(self) -> RegressionSolution | None:

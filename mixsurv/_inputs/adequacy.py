@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mixsurv._core.arrays import Array, invert_each, sum_by
+from mixsurv._core.arrays import Array, effective_size, invert_each, sum_by
 from mixsurv._core.sample import Sample
 from mixsurv._errors import InputError
 from mixsurv._inputs.cohort import Cohort
@@ -52,7 +52,7 @@ def check_adequacy(cohort: Cohort, sampling_variance: bool) -> list[str]:
                 f"Column {args.cluster_col!r} puts all {len(people):,} rows in one family, which "
                 "gives no variance. Check the column, or leave cluster_col out."
             )
-        if (effective := sizes.sum() ** 2 / (sizes @ sizes)) < _FEW_FAMILIES:
+        if (effective := effective_size(sizes)) < _FEW_FAMILIES:
             cautions.append(
                 f"Column {args.cluster_col!r} has few families: {len(sizes):,}, worth "
                 f"{effective:.0f} of equal size. Intervals may be too narrow, p-values too small."

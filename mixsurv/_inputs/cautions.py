@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mixsurv._core.arrays import Array
+from mixsurv._core.arrays import Array, effective_size
 from mixsurv._core.sample import Sample
 from mixsurv._inputs.adequacy import describe_stratum
 from mixsurv._inputs.cohort import Cohort
@@ -26,7 +26,7 @@ def sampling_weights(cohort: Cohort) -> Iterator[str]:
             "intervals of small risks read it as numbers of people. Divide sampling weights by "
             "their mean."
         )
-    effective = weight.sum() ** 2 / (weight @ weight)
+    effective = effective_size(weight)
     if args.cluster_col is None and effective < min(_FEW_ROWS, len(weight) / 2):
         yield (
             f"Column {args.weights_col!r} is so uneven that {len(weight):,} rows are worth "

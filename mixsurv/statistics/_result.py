@@ -7,7 +7,7 @@ import pandas as pd
 from lifelines.statistics import StatisticalResult
 from scipy.stats import chi2
 
-from mixsurv._core.arrays import Array, divide
+from mixsurv._core.arrays import Array, divide, effective_size
 from mixsurv._core.intervals import correlations
 from mixsurv._reporting.report import in_notebook, latex_table, p_cells, without_mathjax
 
@@ -55,4 +55,4 @@ def effective_families(rows: Array, influences: list[Array]) -> float:
     A sandwich is only as steady as the number of families that make most of it.
     """
     shares = sum((((rows @ each) ** 2).sum(axis=0) for each in influences), np.zeros(1))
-    return float(shares.sum() ** 2 / (shares @ shares)) if shares @ shares > 0 else np.inf
+    return effective_size(shares) if shares @ shares > 0 else np.inf
